@@ -1,20 +1,23 @@
 """The whole configuration, and the cache through which a function reads it."""
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import cached_property
 from typing import Any
 
 from pydantic import ValidationError
 
 from orderbridge import exact_json
+from orderbridge.domain.plans import Plans
 from orderbridge.errors import OrderbridgeError
 from orderbridge.marketplaces import registry
 from orderbridge.settings import (
     ApiSettings,
     MarketplaceSettings,
     MetricSettings,
+    PlanSettings,
     ProvisionerSettings,
     RetrySettings,
     Section,
@@ -36,6 +39,7 @@ class _Common(Section):
     provisioner: ProvisionerSettings
     retry: RetrySettings = RetrySettings()
     metrics: dict[str, MetricSettings] = {}
+    plans: dict[str, PlanSettings] = {}
     marketplaces: dict[str, dict[str, Any]] = {}
 
 
@@ -46,6 +50,19 @@ class Config:
     retry: RetrySettings
     metrics: Mapping[str, MetricSettings]
     marketplaces: Mapping[str, MarketplaceSettings]
+    plans: Mapping[str, PlanSettings] = field(default_factory=dict)
+
+    @cached_property
+    def plan_names(self) -> Plans:
+        names: dict[str, dict[str, str]] = {}
+        for name, marketplace, sold in _plan_ids(self.plans):
+            names.setdefault(marketplace, {})[sold.lower()] = name
+        return Plans(names)
+
+    def keep_ended(self, marketplace: str) -> timedelta:
+        """How long a tenant stays, suspended, after its subscription has ended."""
+        days = self.marketplaces[marketplace].keep_ended_days
+        return timedelta(days=self.provisioner.keep_ended_days if days is None else days)
 
     @classmethod
     def parse(cls, document: Mapping[str, Any]) -> "Config":
@@ -55,7 +72,12 @@ class Config:
             common = _Common.model_validate(document)
         except ValidationError as error:
             found += mistakes(error)
-        found += [f"metrics.{name}: {_NAME_RULE}" for name in _tables(document, "metrics") if not _NAME.fullmatch(name)]
+        else:
+            found += _plan_mistakes(common)
+        for section in ("metrics", "plans"):
+            found += [
+                f"{section}.{name}: {_NAME_RULE}" for name in _tables(document, section) if not _NAME.fullmatch(name)
+            ]
         marketplaces = {}
         for name, table in _tables(document, "marketplaces").items():
             try:
@@ -64,7 +86,7 @@ class Config:
                 found += error.mistakes
         if found:
             raise ConfigError(*found)
-        return cls(common.api, common.provisioner, common.retry, common.metrics, marketplaces)
+        return cls(common.api, common.provisioner, common.retry, common.metrics, marketplaces, common.plans)
 
     @classmethod
     def from_stored(cls, text: str) -> "Config":
@@ -82,6 +104,22 @@ class Config:
 def _tables(document: Mapping[str, Any], section: str) -> dict[str, dict[str, Any]]:
     tables = document.get(section)
     return {name: each for name, each in tables.items() if isinstance(each, dict)} if isinstance(tables, dict) else {}
+
+
+def _plan_ids(plans: Mapping[str, PlanSettings]) -> Iterator[tuple[str, str, str]]:
+    """Each plan's name, with a marketplace and one of its ids for the plan."""
+    return ((name, place, sold) for name, plan in plans.items() for place, ids in plan.ids.items() for sold in ids)
+
+
+def _plan_mistakes(common: _Common) -> list[str]:
+    found: list[str] = []
+    owners: dict[tuple[str, str], str] = {}
+    for name, marketplace, sold in _plan_ids(common.plans):
+        if marketplace not in common.marketplaces:
+            found.append(f"plans.{name}.ids.{marketplace}: there is no such marketplace")
+        elif (owner := owners.setdefault((marketplace, sold.lower()), name)) != name:
+            found.append(f'plans.{name}.ids.{marketplace}: "{sold}" is an id of plans.{owner} already')
+    return list(dict.fromkeys(found))
 
 
 def _marketplace(name: str, table: Mapping[str, Any]) -> MarketplaceSettings:

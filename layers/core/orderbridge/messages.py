@@ -17,6 +17,8 @@ class Command(StrEnum):
 
     HURRY = "hurry"
     RETRY = "retry"
+    RECOVER = "recover"
+    """The peer that the argument names answers again: try once what was held for its failure."""
     RESULT = "result"
     DELETED = "deleted"
     APPROVE = "approve"

@@ -5,11 +5,19 @@ import binascii
 import hmac
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, SecretStr, field_validator
+from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, field_validator
 
 from orderbridge.validation import BaseUrl, Key, Secret, Url
+
+KeptDays = Annotated[float, Field(ge=0, le=365)]
+
+
+def _as_texts(ids: object) -> object:
+    """One id needs no list, and a number no quotes."""
+    listed = ids if isinstance(ids, list | tuple) else [ids]
+    return [str(each).strip() if isinstance(each, str) or type(each) is int else each for each in listed]
 
 
 class Section(BaseModel):
@@ -27,6 +35,7 @@ class ProvisionerSettings(Section):
     secret: Secret
     timeout_seconds: float = Field(default=20, gt=0, le=45)
     deadline_seconds: int = Field(default=7 * 86400, gt=0, le=60 * 86400)
+    keep_ended_days: KeptDays = 0
 
     @field_validator("secret")
     @classmethod
@@ -51,10 +60,16 @@ class MetricSettings(Section):
     aggregation: Literal["sum", "max", "last"] = "sum"
 
 
+class PlanSettings(Section):
+    ids: dict[str, Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(_as_texts)]] = {}
+    """By marketplace: its ids for the plan, or for the product."""
+
+
 class MarketplaceSettings(Section):
     kind: str
     since: AwareDatetime | None = None
     approval: Literal["auto", "manual"] = "auto"
+    keep_ended_days: KeptDays | None = None
 
     def leaves_alone(self, created_at: datetime | None) -> bool:
         return bool(self.since and created_at and created_at < self.since)

@@ -41,6 +41,8 @@ def obey(stored: Subscription, command: Command | None, argument: str | None, no
             deleted = stored.deleted and not _needs_clarifying(stored)
             stored = stored.but(setbacks=(), job=job, deleted=deleted)
             return stored.record("retried", Actor.OPERATOR, now) if stored.known else stored
+        case Command.RECOVER:
+            return _recover(stored, argument, now)
         case Command.DELETED:
             return stored.but(deleted=True)
         case Command.APPROVE:
@@ -59,6 +61,14 @@ def _hurry(stored: Subscription, now: datetime) -> Subscription:
     """Bring every retry forward. What is held stays held."""
     setbacks = tuple(each if each.held else each.but(retry_at=now) for each in stored.setbacks)
     return stored.but(setbacks=setbacks, job=stored.job and stored.job.but(check_at=None))
+
+
+def _recover(stored: Subscription, peer: str | None, now: datetime) -> Subscription:
+    waiting = [each for each in stored.setbacks if each.mends_itself and each.peer(stored.marketplace) == peer]
+    if stored.job and any(each.step == stored.job.operation for each in waiting):
+        # The outage was no part of the time that the job is allowed.
+        stored = stored.but(job=stored.job.but(started_at=now))
+    return stored.but(setbacks=tuple(each.released(now) if each in waiting else each for each in stored.setbacks))
 
 
 def _release(stored: Subscription, step: str, now: datetime) -> Subscription:

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Self
 
+from orderbridge.domain.job import Operation
 from orderbridge.domain.value import Value
 from orderbridge.errors import Cause, Failure
 
@@ -49,6 +51,23 @@ class Setback(Value):
     @property
     def held(self) -> bool:
         return self.retry_at is None
+
+    @property
+    def mends_itself(self) -> bool:
+        """Whether it waits for a peer to work again, and not for a person to decide."""
+        return self.refusal is None and self.cause not in {Cause.DEADLINE, Cause.UNCLEAR}
+
+    def peer(self, marketplace: str) -> str:
+        """Whose failure it is: "provisioner", or the subscription's marketplace."""
+        return "provisioner" if self.step in set(Operation) else marketplace
+
+    def released(self, now: datetime) -> Self:
+        """Due for one more try. If that fails it is held again at once, since it has been failing for so long."""
+        return self.but(retry_at=now)
+
+    def is_news_after(self, previous: "Setback | None") -> bool:
+        """Whether it is worth a line in the history: each cause and each hold is, and a retry is not."""
+        return previous is None or (previous.cause, previous.held) != (self.cause, self.held)
 
     def blocks(self, now: datetime) -> bool:
         return self.retry_at is None or not is_due(self.retry_at, now)

@@ -90,6 +90,7 @@ class Subscription(Value):
     ending: bool = False
     deleted: bool = False
     trial_ended_at: datetime | None = None
+    kept_until: datetime | None = None
     ended_at: datetime | None = None
 
     setbacks: tuple[Setback, ...] = ()
@@ -123,10 +124,10 @@ class Subscription(Value):
         return self.but(setbacks=tuple(setback for setback in self.setbacks if setback.step != step))
 
     def with_setback(self, setback: Setback, now: datetime) -> Self:
-        """Record a failure. The history gets a line for each cause and each hold, not for each retry."""
+        """Record a failure."""
         previous = self.setback(setback.step)
         changed = self.but(setbacks=(*self.without_setback(setback.step).setbacks, setback))
-        if not self.known or (previous and (previous.cause, previous.held) == (setback.cause, setback.held)):
+        if not self.known or not setback.is_news_after(previous):
             return changed
         event = "held" if setback.held else "failed"
         return changed.record(event, Actor.ORDERBRIDGE, now, f"{setback.step}: {setback.detail}")

@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Any
 
+from orderbridge.domain.plans import Plans
 from orderbridge.domain.subscription import Actor, State, Subscription
 from orderbridge.domain.terms import Terms
 from orderbridge.domain.value import Value
@@ -27,9 +28,12 @@ class SubscriptionView(Terms):
     attention: Attention | None
     reason: str | None
     created_at: datetime
+    plan_name: str | None = None
+    kept_until: datetime | None = None
+    """If it has ended at its marketplace: until when the suspended tenant is kept."""
 
     @classmethod
-    def of(cls, subscription: Subscription) -> "SubscriptionView":
+    def of(cls, subscription: Subscription, plans: Plans | None = None) -> "SubscriptionView":
         setback = subscription.attention
         return cls(
             id=subscription.id,
@@ -39,12 +43,16 @@ class SubscriptionView(Terms):
             attention=Attention(held=setback.held, **dict(setback)) if setback else None,
             reason=subscription.reason,
             created_at=subscription.created_at,
+            plan_name=plans.name_of(subscription.marketplace, subscription.terms) if plans else None,
+            kept_until=subscription.kept_until,
             **dict(subscription.terms),
         )
 
 
 class JobData(Value):
     job_id: str
+    sequence: int = 0
+    """Rises with each job of a subscription. A job with a lower one than the provisioner has seen was overtaken."""
     subscription: SubscriptionView
     """As it is to become."""
     order: dict[str, Any]

@@ -31,7 +31,10 @@ def request_for(ports: Ports, subscription: Subscription, job: Job, observed: Ob
     state = subscription.state if job.operation is Operation.VALIDATE else STATE_AFTER[job.operation]
     data = JobData(
         job_id=job.id,
-        subscription=SubscriptionView.of(subscription.but(terms=job.terms, state=state, setbacks=())),
+        sequence=subscription.jobs_started + (subscription.job is None),
+        subscription=SubscriptionView.of(
+            subscription.but(terms=job.terms, state=state, setbacks=()), ports.config.plan_names
+        ),
         order=dict(observed.document),
         callback_url=f"{ports.api_url}/v1/jobs/{job.id}/result",
         changes=job.terms.changes_from(subscription.terms) if job.operation is Operation.CHANGE else {},

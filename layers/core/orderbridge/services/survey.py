@@ -52,7 +52,7 @@ def survey(ports: Ports) -> Survey:
     groups: dict[str, list[SubscriptionView]] = {"awaiting_approval": [], "held": [], "stuck": [], "retrying": []}
     for listed in (subscriptions.troubled(), subscriptions.overdue(long_ago)):
         for each in islice(listed, MAX_COUNTED):
-            groups[_group(each, long_ago)].append(SubscriptionView.of(each))
+            groups[_group(each, long_ago)].append(SubscriptionView.of(each, ports.config.plan_names))
     marketplaces = {name: ports.marketplace(name) for name in ports.config.marketplaces}
     return Survey(
         **groups,

@@ -62,7 +62,7 @@ def list_subscriptions(call: Call) -> SubscriptionList:
     """List subscriptions, by state and then by id."""
     query = call.query(ListQuery)
     found = operate.page(call.ports, query.state, query.marketplace, _place(query.cursor), query.limit + 1)
-    items = [SubscriptionView.of(each) for each in found[: query.limit]]
+    items = [SubscriptionView.of(each, call.ports.config.plan_names) for each in found[: query.limit]]
     place = f"{items[-1].state} {items[-1].id}" if len(found) > query.limit else None
     return SubscriptionList(items=items, cursor=place and base64.urlsafe_b64encode(place.encode()).decode().rstrip("="))
 
@@ -70,7 +70,7 @@ def list_subscriptions(call: Call) -> SubscriptionList:
 @routes.add("GET /v1/subscriptions/{id}", Caller.APP, reply=SubscriptionView)
 def get_subscription(call: Call) -> SubscriptionView:
     """Read one subscription."""
-    return SubscriptionView.of(operate.subscription(call.ports, call.path["id"]))
+    return SubscriptionView.of(operate.subscription(call.ports, call.path["id"]), call.ports.config.plan_names)
 
 
 @routes.add("GET /v1/subscriptions/{id}/history", Caller.ADMIN, reply=History)
