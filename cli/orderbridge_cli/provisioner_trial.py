@@ -1,6 +1,7 @@
 """Holding a vendor's provisioner to the protocol, with a test subscription."""
 
 import base64
+import itertools
 import secrets
 import time
 import uuid
@@ -9,12 +10,12 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 from orderbridge import exact_json
-from orderbridge.domain.job import Done, Operation, Pending, Reply
+from orderbridge.domain.job import Done, Operation, Pending, Rejected, Reply
 from orderbridge.domain.outcomes import STATE_AFTER
 from orderbridge.domain.subscription import State, Subscription
 from orderbridge.domain.terms import Customer, Terms
 from orderbridge.domain.view import JobData, SubscriptionView
-from orderbridge.errors import Failure
+from orderbridge.errors import Cause, Failure
 from orderbridge.http import Http
 from orderbridge.marketplaces.protocol import Check
 from orderbridge.provisioner import Provisioner, signed_request
@@ -23,6 +24,8 @@ from orderbridge.settings import ProvisionerSettings
 _CUSTOMER = Customer(id="test", name="Orderbridge test", email="test@example.com")
 _VERIFY = "Verify each request with a Standard Webhooks library, on the raw body, and answer 401."
 _REPEAT = "Key tenants on subscription.id, and give a repeated job the same answer."
+_KEEP = "Key tenants on subscription.id. If the tenant is there already, keep it, and answer `done` with its address."
+_IGNORE = "Keep each subscription's highest `sequence`. For a lower one, do nothing and answer a bare `done`."
 
 
 class Trial:
@@ -31,6 +34,8 @@ class Trial:
         self._http = http
         self._provisioner = Provisioner(settings, http)
         self._wait_seconds = wait_seconds
+        self._sequences = itertools.count(1)
+        self._address = ""
         terms = Terms(customer=_CUSTOMER, plan=plan, quantity=Decimal(1), test=True)
         self._subscription = Subscription(id=f"test:{uuid.uuid4()}", created_at=datetime.now(UTC), terms=terms)
 
@@ -45,10 +50,47 @@ class Trial:
         other_secret = "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
         yield self._turned_away("a wrong signature", other_secret, timedelta())
         yield self._turned_away("an old timestamp", self._settings.secret.get_secret_value(), timedelta(hours=1))
-        for operation in Operation:
-            yield (check := self._twice(operation))
-            if check.verdict != "ok" and operation is Operation.VALIDATE:
-                return
+        yield (validated := self._twice(Operation.VALIDATE))
+        if validated.verdict == "ok":
+            yield from self._whole_life()
+
+    def _whole_life(self) -> Iterator[Check]:
+        yield (made := self._twice(Operation.PROVISION))
+        if made.verdict == "ok":
+            yield self._provision_again()
+        yield from map(self._twice, (Operation.CHANGE, Operation.SUSPEND, Operation.RESUME))
+        delayed = self._job(Operation.PROVISION)
+        yield (removed := self._twice(Operation.DEPROVISION))
+        if made.verdict == removed.verdict == "ok":
+            yield self._overtaken(delayed)
+
+    def _provision_again(self) -> Check:
+        """As when a customer comes back, and the removal may or may not have happened."""
+        name = "a second provision job"
+        try:
+            reply = self._result(self._job(Operation.PROVISION), Operation.PROVISION)
+        except Failure as failure:
+            return Check.of(name, "", str(failure), _KEEP, "warn")
+        if not isinstance(reply, Done):
+            return Check.of(name, "", f"was {reply.status}, although the tenant exists", _KEEP, "warn")
+        flaw = None if _address(reply) == self._address else "gave another address, so there may be two test tenants"
+        return Check.of(name, "kept the tenant", flaw, _KEEP)
+
+    def _overtaken(self, job: JobData) -> Check:
+        """A provision job that arrives after the removal. Only its reply can show whether it was carried out."""
+        name, flaw = "an overtaken job", None
+        try:
+            reply = self._result(job, Operation.PROVISION)
+            if not isinstance(reply, Rejected):
+                flaw = "seems to have brought the removed tenant back"
+        except Failure as failure:
+            # To be ignored, it may be turned away or answered with no address.
+            if failure.cause is not Cause.BAD_REPLY and not 400 <= (failure.status or 0) < 500:
+                flaw = str(failure)
+        # Whatever the reply was, no test tenant is to be left behind.
+        if (removed := self._twice(Operation.DEPROVISION)).verdict != "ok":
+            flaw = f"{self._subscription.id} may still have a tenant, as its last deprovision failed: {removed.detail}"
+        return Check.of(name, "ignored", flaw, _IGNORE, "warn")
 
     def _turned_away(self, name: str, secret: str, age: timedelta) -> Check:
         job = self._job(Operation.VALIDATE)
@@ -78,8 +120,8 @@ class Trial:
             fix = "Give a --plan that you sell, and accept `test: true`."
             flaw: str | None = f"rejected: {first.reason}"
             return Check.of(operation, "", flaw, fix, "warn" if operation is Operation.CHANGE else "fail")
-        # A login link may carry a new token each time.
-        urls = {(each.application_url or "").split("?")[0] for each in (first, second) if isinstance(each, Done)}
+        self._address = _address(first)
+        urls = {_address(each) for each in (first, second) if isinstance(each, Done)}
         flaw = "the same job gave two addresses" if len(urls) > 1 else None
         return Check.of(operation, "done, and the same when repeated", flaw, _REPEAT)
 
@@ -99,8 +141,14 @@ class Trial:
         self._subscription = self._subscription.but(terms=terms, state=state)
         return JobData(
             job_id=job_id,
-            subscription=SubscriptionView.of(self._subscription),
+            sequence=next(self._sequences),
+            subscription=SubscriptionView.of(self._subscription).but(plan_name=terms.plan),
             order={},
             callback_url=f"https://orderbridge.invalid/v1/jobs/{job_id}/result",
             changes=terms.changes_from(before),
         )
+
+
+def _address(reply: Done) -> str:
+    """Without its query: a login link may carry a new token each time."""
+    return (reply.application_url or "").split("?")[0]

@@ -23,6 +23,8 @@ def write_configuration(folder: Path, kinds: Sequence[str]) -> None:
         raise CommandError(f"{existing} exists already, and was left as it is.")
     text = "\n".join((_STARTERS / f"{name}.toml").read_text() for name in ("common", *dict.fromkeys(kinds)))
     text = re.sub(r"(?m)^since = \S+", f"since = {datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", text)
+    if marketplace := re.search(r"(?m)^\[marketplaces\.(\w+)\]", text):
+        text = text.replace("{ MARKETPLACE =", f"{{ {marketplace[1]} =")
     variables = re.findall(r'"\$\{(\w+)\}"', text)
     folder.mkdir(parents=True, exist_ok=True)
     _ignore(folder / ".gitignore")

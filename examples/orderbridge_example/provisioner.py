@@ -2,7 +2,7 @@
 
     PROVISIONER_SECRET=whsec_... python -m orderbridge_example.provisioner 8000
 
-It keeps its tenants and finished jobs in memory. Yours go in a database, with unique keys on the two ids.
+It keeps its tenants, finished jobs and sequences in memory. Yours go in a database, with unique keys on the ids.
 """
 
 import hashlib
@@ -33,12 +33,16 @@ class Tenant:
     seats: float
     ready_at: float
     suspended: bool = False
+    plan_name: str | None = None
+    """The NAME of a [plans.NAME] table, which is the same on every marketplace."""
 
 
 class Provisioner:
     def __init__(self, secret: str, dedicated_seconds: float = 4) -> None:
         self.tenants: dict[str, Tenant] = {}
         self.finished: dict[str, Document] = {}
+        self.sequences: dict[str, int] = {}
+        """The highest of each subscription. It outlives the tenant, or a late job could bring that back."""
         self._webhook = Webhook(secret)
         self._dedicated_seconds = dedicated_seconds
         self._lock = threading.Lock()
@@ -52,21 +56,33 @@ class Provisioner:
             return 200, {"status": "done"}
         job, operation = message["data"], message["type"].removeprefix("subscription.")
         with self._lock:
+            if job["job_id"] not in self.finished and self._is_overtaken(job):
+                return 200, {"status": "done"}
             # A finished job gets its old answer, so that a late copy cannot undo a later job.
             reply = self.finished.get(job["job_id"]) or self._run(operation, job["subscription"])
             if reply["status"] != "pending":
                 self.finished[job["job_id"]] = reply
         return 200, reply
 
+    def _is_overtaken(self, job: Document) -> bool:
+        """Whether a later job got here first. Orderbridge no longer waits for this one, and it must do nothing."""
+        subscription_id, sequence = job["subscription"]["id"], job.get("sequence")
+        if not sequence:  # It was stored before Orderbridge numbered its jobs.
+            return False
+        self.sequences[subscription_id] = max(sequence, self.sequences.get(subscription_id, 0))
+        return sequence < self.sequences[subscription_id]
+
     def _run(self, operation: str, subscription: Document) -> Document:
         """Every branch is safe to repeat: a job is sent again whenever its reply may have been lost."""
         tenant = self.tenants.get(subscription["id"])
-        seats = subscription["quantity"] or 1
+        seats, plan_name = subscription["quantity"] or 1, subscription.get("plan_name")
         match operation:
             case "validate" | "change" if seats > MAX_SEATS:
                 return {"status": "rejected", "reason": f"We sell at most {MAX_SEATS} seats to one customer."}
             case "provision":
+                # A customer who comes back may find the tenant still here, and keeps it.
                 tenant = tenant or self._create(subscription["id"], seats)
+                tenant.seats, tenant.plan_name, tenant.suspended = seats, plan_name, False
                 if time.monotonic() < tenant.ready_at:
                     return {"status": "pending", "retry_after": 2}
                 return {
@@ -75,7 +91,7 @@ class Provisioner:
                     "instructions": {"en": f"Your first password is {tenant.password}"},
                 }
             case "change" if tenant:
-                tenant.seats = seats
+                tenant.seats, tenant.plan_name = seats, plan_name
             case "suspend" | "resume" if tenant:
                 tenant.suspended = operation == "suspend"
             case "deprovision":

@@ -1,6 +1,10 @@
+import re
+from datetime import timedelta
+
+import pytest
 from dotenv import dotenv_values
 
-from orderbridge_cli import project
+from orderbridge_cli import config_file, project
 
 
 def test_keys_are_fresh_private_and_kept_out_of_the_configuration(cli, tmp_path):
@@ -42,3 +46,15 @@ def test_an_upgrade_replaces_the_code_whole_and_keeps_what_the_user_wrote(cli, t
     assert cli("init", tmp_path, "--upgrade").code == 0
     kept = {path.name for path in tmp_path.rglob("*") if path.is_file() and path.read_bytes() == b"old"}
     assert kept == {"orderbridge.toml", "env.json"}
+
+
+@pytest.mark.parametrize(("kind", "name"), [("cloudesire", "desire"), ("avaplace", "ava")])
+def test_a_new_project_keeps_ended_tenants_for_a_week_and_its_sample_plan_is_valid(cli, tmp_path, kind, name):
+    cli("init", tmp_path, "-m", kind)
+    path, secrets = tmp_path / "orderbridge.toml", {"DESIRE_TOKEN": "token", "AVA_SECRET": "secret"}
+    path.write_text(path.read_text().replace('= ""', '= "https://example.com"'))
+    config = config_file.load(path, secrets).config
+    assert (config.keep_ended(name), config.plans) == (timedelta(days=7), {})
+
+    path.write_text(re.sub(r"(?m)^# (?=\[plans|ids =)", "", path.read_text()))
+    assert config_file.load(path, secrets).config.plans["pro"].ids == {name: ("11",)}

@@ -1,4 +1,5 @@
 import itertools
+import json
 
 import httpx
 import pytest
@@ -10,11 +11,10 @@ from orderbridge_cli.simulators.provisioner import SECRET, SimulatedProvisioner
 def trial(world, cli):
     world.provisioner = SimulatedProvisioner()
 
-    def trial():
+    def trial(verdict="fail"):
         result = cli("provisioner", "test", "https://provisioner.test", "--secret", SECRET, "--wait", 4, "--json")
-        failed = [each["name"] for each in result.json() if each["verdict"] != "ok"]
-        assert result.code == bool(failed)
-        return failed
+        assert result.code == any(each["verdict"] == "fail" for each in result.json())
+        return [each["name"] for each in result.json() if each["verdict"] == verdict]
 
     return trial
 
@@ -31,7 +31,51 @@ def answer_provision(example, reply):
 
 def test_the_example_keeps_the_protocol_and_is_left_with_no_tenant(world, trial):
     assert (trial(), world.provisioner.example.tenants) == ([], {})
-    assert world.effects.count("provisioner POST") == 15
+    assert world.effects.count("provisioner POST") == 19
+    assert trial("warn") == []
+
+
+def test_sequences_rise_but_for_the_one_job_that_is_overtaken(world, trial):
+    sequences, handle = {}, world.provisioner.handle
+
+    def watch(request):
+        if job := json.loads(request.content)["data"]:
+            sequences[job["job_id"]] = job["sequence"]
+        return handle(request)
+
+    world.provisioner.handle = watch
+    trial()
+    assert list(sequences.values()) == [1, 2, 3, 4, 5, 6, 7, 8, 10, 9, 11]
+
+
+def test_an_endpoint_that_knows_no_sequence_passes_with_a_warning_and_is_left_with_no_tenant(world, trial):
+    world.provisioner.example._is_overtaken = lambda _: False
+    assert (trial(), trial("warn"), world.provisioner.example.tenants) == ([], ["an overtaken job"], {})
+
+
+@pytest.mark.parametrize(
+    ("reply", "warnings"),
+    [
+        (httpx.Response(409), []),
+        (httpx.Response(200, json={"status": "rejected"}), []),
+        (httpx.Response(500), ["an overtaken job"]),
+    ],
+)
+def test_an_overtaken_job_may_be_turned_away_but_should_not_break_the_endpoint(world, trial, reply, warnings):
+    world.fault("provisioner POST", reply, skip=16)
+    assert trial("warn") == warnings
+
+
+def test_an_endpoint_that_makes_a_tenant_for_each_job_fails(world, trial):
+    example, numbers = world.provisioner.example, itertools.count()
+    run = example._run
+    example._run = lambda *job: run(*job) | {"application_url": f"https://{next(numbers)}.example"}
+    assert trial() == ["a second provision job"]
+
+
+def test_an_endpoint_that_cannot_take_a_second_provision_job_is_warned(world, trial):
+    world.fault("provisioner POST", 500, skip=7)
+    assert trial("warn") == ["a second provision job"]
 
 
 def test_an_endpoint_that_checks_no_signature_fails(world, trial):

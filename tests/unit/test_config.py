@@ -1,6 +1,9 @@
+from datetime import timedelta
+
 import pytest
 
 from orderbridge.config import ConfigError
+from orderbridge.domain.terms import Terms
 from orderbridge_cli import config_file
 
 GOOD = """
@@ -67,3 +70,52 @@ def test_every_mistake_is_named_at_once(load):
     with pytest.raises(ConfigError) as error:
         load(GOOD.replace("https://", "ftp://").replace("ADMIN_KEY", "OTHER"))
     assert len(error.value.mistakes) == 3
+
+
+def test_a_plan_is_named_by_any_of_its_ids_however_they_are_written(load):
+    plans = load(GOOD + '[plans.pro]\nids = { ava = [11, " AB-cd "] }\n[plans.basic]\nids.ava = "12"').config.plan_names
+    sold = [Terms(plan="11"), Terms(product="ab-CD"), Terms(plan="12", product="11"), Terms(plan="13")]
+    assert [plans.name_of("ava", each) for each in sold] == ["pro", "pro", "basic", None]
+    assert plans.name_of("other", sold[0]) is None
+
+
+@pytest.mark.parametrize(
+    ("plans", "mistake"),
+    [
+        ('[plans.pro]\nids = { desire = ["11"] }', "plans.pro.ids.desire: there is no such marketplace"),
+        ('[plans.a]\nids.ava = ["x"]\n[plans.b]\nids.ava = ["X"]', 'plans.b.ids.ava: "X" is an id of plans.a already'),
+        ('[plans.pro]\nid = { ava = ["11"] }', "plans.pro.id: unknown key"),
+        ('[plans.pro]\nids = ["11"]', "plans.pro.ids: "),
+        ('[plans.pro]\nids.ava = [" "]', "plans.pro.ids.ava[0]: "),
+        ("[plans.pro]\nids.ava = [true]", "plans.pro.ids.ava[0]: "),
+        ("[plans.pro]\nids.ava = [1.10]", "plans.pro.ids.ava[0]: "),
+        ('[plans."pro plus"]\nids.ava = ["11"]', "plans.pro plus: a name is"),
+        ('[plans]\npro = "11"', "plans.pro: "),
+        ('[[plans]]\nids.ava = ["11"]', "plans: "),
+    ],
+)
+def test_a_mistake_in_a_plan_names_its_key(load, plans, mistake):
+    with pytest.raises(ConfigError) as error:
+        load(GOOD + plans)
+    assert mistake in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("common", "own", "days"),
+    [
+        ("", "", 0),
+        ("keep_ended_days = 7", "", 7),
+        ("keep_ended_days = 7", "keep_ended_days = 0", 0),
+        ("", "keep_ended_days = 0.5", 0.5),
+    ],
+)
+def test_a_marketplace_may_keep_ended_tenants_for_a_time_of_its_own(load, common, own, days):
+    config = load(GOOD.replace("[provisioner]", f"[provisioner]\n{common}") + own).config
+    assert config.keep_ended("ava") == timedelta(days=days)
+
+
+@pytest.mark.parametrize("section", ["provisioner", "marketplaces.ava"])
+@pytest.mark.parametrize("days", ["-1", "366", '"a week"', "nan", "inf"])
+def test_days_that_cannot_be_kept_are_refused(load, section, days):
+    with pytest.raises(ConfigError, match=f"{section}.keep_ended_days: "):
+        load(GOOD.replace(f"[{section}]", f"[{section}]\nkeep_ended_days = {days}"))

@@ -36,6 +36,7 @@ class Cloudesire(Simulator):
         self.recurring: dict[str, list[Document]] = {}
         self.statuses: dict[str, list[str]] = defaultdict(list)
         self.tells_totals = True
+        self._cancelled_from: dict[str, str] = {}
         self._ids = itertools.count(2000)
 
     def settings(self) -> Document:
@@ -66,8 +67,7 @@ class Cloudesire(Simulator):
 
     def purchase(self, customer: str, seats: int = 5, *, notify: bool = True, **fields: object) -> str:
         with self.lock:
-            key, user = str(next(self._ids)), str(next(self._ids))
-            self.users[user] = {"id": int(user), "name": customer, "email": "buyer@example.com"}
+            key, user = str(next(self._ids)), self._register(customer)
             self.subscriptions[key] = {
                 "id": int(key),
                 "type": "NORMAL",
@@ -97,7 +97,31 @@ class Cloudesire(Simulator):
         self.update(key, billingItems=_seats(seats), notify=notify)
 
     def cancel(self, key: str, *, notify: bool = True) -> None:
+        with self.lock:
+            if (present := self.subscriptions[key]["deploymentStatus"]) not in {"UNDEPLOY_SENT", "UNDEPLOYED"}:
+                self._cancelled_from[key] = present
         self.update(key, deploymentStatus="UNDEPLOY_SENT", notify=notify)
+
+    def withdraw_cancellation(self, key: str, *, notify: bool = True) -> None:
+        """Back to the status that it had. Assumed, like `come_back`: the documents describe no way back."""
+        self._move(key, "UNDEPLOY_SENT", self._cancelled_from.get(key, "DEPLOYED"), notify)
+
+    def come_back(self, key: str, status: str = "PENDING", *, notify: bool = True) -> None:
+        """The same subscription is wanted again, after the vendor has confirmed its end."""
+        self._move(key, "UNDEPLOYED", status, notify)
+
+    def stop(self, key: str, *, notify: bool = True) -> None:
+        """As when an invoice is overdue. The customer's data is to be kept."""
+        self._move(key, "DEPLOYED", "STOPPED", notify)
+
+    def restart(self, key: str, *, notify: bool = True) -> None:
+        self._move(key, "STOPPED", "DEPLOYED", notify)
+
+    def change_buyer(self, key: str, customer: str, *, notify: bool = True) -> str:
+        """Gives the new buyer's id."""
+        user = self._register(customer)
+        self.update(key, buyer={"url": f"user/{user}"}, notify=notify)
+        return user
 
     def notify(self, key: str) -> None:
         self.client.send(self.event(key))
@@ -118,6 +142,20 @@ class Cloudesire(Simulator):
 
     def standing(self, key: str) -> Standing:
         return _STANDINGS.get(self.subscriptions[key]["deploymentStatus"], Standing.WAITING)
+
+    def _register(self, customer: str) -> str:
+        with self.lock:
+            user = str(next(self._ids))
+            self.users[user] = {"id": int(user), "name": customer, "email": "buyer@example.com"}
+        return user
+
+    def _move(self, key: str, before: str, after: str, notify: bool) -> None:
+        with self.lock:
+            if (present := self.subscriptions[key]["deploymentStatus"]) != before:
+                raise ValueError(f"Subscription {key} is {present}, and would have to be {before}.")
+            self.update(key, deploymentStatus=after, notify=False)
+        if notify:
+            self.notify(key)
 
     def _admit(self, request: httpx.Request) -> None:
         if request.headers.get("CMW-Auth-Token") != TOKEN and request.headers.get("Authorization") != _BASIC:
