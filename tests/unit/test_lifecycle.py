@@ -45,7 +45,7 @@ def settled(subscription, observation):
         (State.ACTIVE, Wanted.SUSPENDED, "suspend"),
         (State.SUSPENDED, Wanted.ACTIVE, "resume"),
         (State.SUSPENDED, Wanted.ENDED, "deprovision"),
-        (State.ENDED, Wanted.ACTIVE, None),
+        (State.ENDED, Wanted.ACTIVE, "validate"),
         (State.REJECTED, Wanted.ACTIVE, None),
     ],
 )

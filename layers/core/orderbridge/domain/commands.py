@@ -2,9 +2,11 @@
 
 from datetime import datetime
 
-from orderbridge.domain.job import Done, Operation
-from orderbridge.domain.outcomes import decline, with_access
+from orderbridge.domain import doubts, questions
+from orderbridge.domain.job import Done, Operation, Reach
+from orderbridge.domain.outcomes import decline, finished_late, reached, reject, with_access
 from orderbridge.domain.setback import Setback
+from orderbridge.domain.steps import Clarify
 from orderbridge.domain.subscription import CLOSED, OPENING, Actor, State, Subscription
 from orderbridge.messages import Command
 
@@ -14,7 +16,9 @@ _DECLINABLE = {Operation.CHANGE, Operation.SUSPEND, Operation.RESUME}
 def objection(stored: Subscription, command: Command) -> str | None:
     """Why an operator's command does not apply, or None if it does."""
     match command:
-        case Command.APPROVE if stored.state is not State.AWAITING_APPROVAL and not _needs_clarifying(stored):
+        case Command.APPROVE | Command.REJECT | Command.END if _question(stored) == questions.WANTED_AGAIN:
+            return None
+        case Command.APPROVE if stored.state is not State.AWAITING_APPROVAL and not _question(stored):
             return f"it is {stored.state}, not awaiting approval"
         case Command.REJECT if stored.state not in OPENING and not _stuck_change(stored):
             return f"it is {stored.state}, with no order or change to reject"
@@ -33,12 +37,12 @@ def obey(stored: Subscription, command: Command | None, argument: str | None, no
     stored = _hurry(stored, now) if command is not Command.RESULT else stored
     match command:
         case Command.RESULT if stored.job and stored.job.id == argument:
-            return _release(stored, stored.job.operation, now)
-        case Command.RESULT if argument and argument == stored.abandoned:
-            return stored.record("provisioned_late", Actor.PROVISIONER, now, abandoned=None, stray=True)
+            return _release(reached(stored, Reach.SENT), stored.job.operation, now)
+        case Command.RESULT if argument and argument in stored.overtaken:
+            return finished_late(stored, argument, now)
         case Command.RETRY if stored.setbacks:
             job = stored.job and stored.job.but(started_at=now)
-            deleted = stored.deleted and not _needs_clarifying(stored)
+            deleted = stored.deleted and not _question(stored)
             stored = stored.but(setbacks=(), job=job, deleted=deleted)
             return stored.record("retried", Actor.OPERATOR, now) if stored.known else stored
         case Command.RECOVER:
@@ -46,14 +50,15 @@ def obey(stored: Subscription, command: Command | None, argument: str | None, no
         case Command.DELETED:
             return stored.but(deleted=True)
         case Command.APPROVE:
-            state = State.PROVISIONING if stored.state is State.AWAITING_APPROVAL else stored.state
-            return stored.record("approved", Actor.OPERATOR, now, state=state, approved=True)
+            return _approve(stored, now)
+        case Command.REJECT | Command.END if stored.state in CLOSED:
+            return stored.record("kept_closed", Actor.OPERATOR, now, argument, closed_on=None)
         case Command.REJECT if argument:
             return _reject(stored, argument, now)
         case Command.SET_URL if argument != stored.application_url:
             return with_access(stored, Done(application_url=argument)).record("url_set", Actor.OPERATOR, now)
         case Command.END if not stored.ending:
-            return _give_up_job(stored).record("end_requested", Actor.OPERATOR, now, ending=True, declined=None)
+            return stored.record("end_requested", Actor.OPERATOR, now, ending=True, declined=None)
     return stored
 
 
@@ -76,22 +81,32 @@ def _release(stored: Subscription, step: str, now: datetime) -> Subscription:
     return stored.but(setbacks=setbacks, job=stored.job and stored.job.but(check_at=None))
 
 
+def _approve(stored: Subscription, now: datetime) -> Subscription:
+    match question := _question(stored):
+        case questions.WANTED_AGAIN:
+            stored = stored.but(ending=False, refusal_shown=True, closed_on=None)
+        case questions.MADE_LATE:
+            stored = stored.but(doubts=tuple(each for each in stored.doubts if each != doubts.MADE))
+        case questions.DELETED:
+            stored = stored.but(deleted=False)
+        case str():
+            stored = stored.but(waived=question)
+    state = State.PROVISIONING if stored.state is State.AWAITING_APPROVAL else stored.state
+    return stored.without_setback(Clarify.name).record("approved", Actor.OPERATOR, now, state=state, approved=True)
+
+
 def _reject(stored: Subscription, reason: str, now: datetime) -> Subscription:
-    if change := _stuck_change(stored):
-        return decline(stored, change.subject, reason, Actor.OPERATOR, now, stored.state)
-    return _give_up_job(stored).record("rejected", Actor.OPERATOR, now, reason, state=State.REJECTED, reason=reason)
-
-
-def _give_up_job(stored: Subscription) -> Subscription:
-    """Drop a failing job. One that is going well is seen through, or its tenant would be left behind."""
-    job = stored.job
-    failing = job and job.operation is not Operation.DEPROVISION and stored.setback(job.operation)
-    return stored.without_job() if failing else stored
+    if stored.state in OPENING or (change := _stuck_change(stored)) is None:
+        return reject(stored, reason, Actor.OPERATOR, now)
+    if stored.job and stored.job.operation == change.step:
+        stored = stored.without_job()
+    return decline(stored.without_setback(change.step), change.subject, reason, Actor.OPERATOR, now, stored.state)
 
 
 def _stuck_change(stored: Subscription) -> Setback | None:
     return next((setback for setback in stored.setbacks if setback.step in _DECLINABLE), None)
 
 
-def _needs_clarifying(stored: Subscription) -> bool:
-    return stored.setback("clarify") is not None
+def _question(stored: Subscription) -> str | None:
+    setback = stored.setback(Clarify.name)
+    return setback.subject if setback else None

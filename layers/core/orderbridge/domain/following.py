@@ -1,10 +1,11 @@
-"""Moves that need no call: the stored subscription follows what the marketplace shows."""
+"""Noting what the marketplace shows, for the decisions that will need it after it shows something else."""
 
 from datetime import datetime
 
-from orderbridge.domain.job import Operation
-from orderbridge.domain.observation import Notice, Observation, Wanted
-from orderbridge.domain.subscription import LIVE, OPENING, Actor, State, Subscription
+from orderbridge.domain import doubts, questions
+from orderbridge.domain.job import Done
+from orderbridge.domain.observation import GONE, Notice, Observation, Wanted
+from orderbridge.domain.subscription import CLOSED, LIVE, OPENING, Actor, State, Subscription
 
 _FIRST_STATE = {
     Wanted.UNPAID: State.AWAITING_PAYMENT,
@@ -14,101 +15,86 @@ _FIRST_STATE = {
 
 
 def wanted(stored: Subscription, observed: Observation) -> Wanted:
-    return Wanted.ENDED if stored.ending else observed.wanted
+    """What the marketplace wants, unless that was overruled."""
+    if stored.ending:
+        return Wanted.ENDED
+    if stored.declined and stored.declined.subject == observed.request:
+        return Wanted.UNCHANGED
+    return observed.wanted
 
 
 def follow(stored: Subscription, observed: Observation, now: datetime) -> Subscription:
-    """The subscription one move nearer to the marketplace, or unchanged if there is no such move."""
+    """The subscription with the facts noted, or unchanged if there are no new ones."""
     if not stored.known:
         return _first_sight(stored, observed, now)
-    stored = _note(stored, observed, now)
-    if _job_is_pointless(stored, observed):
-        return stored.without_job()
-    if stored.job:
-        return stored
-    if stored.state in OPENING:
-        return _follow_order(stored, observed, now)
-    match stored.state, wanted(stored, observed):
-        case State.ACTIVE, Wanted.REFUSED if not stored.delivered:
-            return stored.record("refused", Actor.MARKETPLACE, now, state=State.REJECTED, delivery=None)
-        case State.REJECTED, Wanted.ACTIVE if observed.running is not None and not stored.tenant:
-            return _adopt(stored.but(reason=None), observed, now)
-        case State.REJECTED, Wanted.ACTIVE if stored.refusal_shown and not stored.tenant:
-            fresh = {"reason": None, "refusal_shown": False, "approved": False}
-            return stored.record("reopened", Actor.MARKETPLACE, now, state=State.VALIDATING, **fresh)
-    return stored
+    # Whole seconds, because usage events are often stamped no finer.
+    paid_now = now.replace(microsecond=0) if stored.terms.trial and not observed.terms.trial else None
+    shown_closed = stored.state is State.REJECTED and observed.wanted in {Wanted.REFUSED, Wanted.ENDED}
+    stored = stored.but(
+        mark=observed.mark,
+        references=stored.references | dict(observed.references),
+        delivered=stored.delivered or (stored.state in LIVE and observed.running is not None),
+        delivery=_still_owed(stored, observed),
+        refusal_shown=stored.refusal_shown or shown_closed,
+        trial_ended_at=stored.trial_ended_at or paid_now,
+        declined=None if _asks_nothing(stored, observed) else stored.declined,
+        waived=stored.waived if stored.waived == questions.raised(stored, observed) else None,
+        closed_on=_closed_on(stored, observed),
+    )
+    return _with_order(_with_cancellation(stored, observed, now), observed)
+
+
+def adopted(stored: Subscription, observed: Observation, now: datetime) -> Subscription:
+    """Take over a tenant that the marketplace shows as delivered. It may be the one that a failing job made."""
+    suspended, terms = observed.wanted is Wanted.SUSPENDED, observed.running or observed.terms
+    unsure = {*stored.doubts, *terms.changes_from(stored.terms), *([doubts.ACCESS] if suspended else [])}
+    return stored.record(
+        "adopted",
+        Actor.MARKETPLACE,
+        now,
+        state=State.SUSPENDED if suspended else State.ACTIVE,
+        terms=terms,
+        tenant=True,
+        doubts=doubts.joined(unsure - {doubts.MADE}) if stored.tenant else (),
+    )
 
 
 def _first_sight(stored: Subscription, observed: Observation, now: datetime) -> Subscription:
     stored = stored.but(known=True, terms=observed.terms, ordered_at=observed.created_at)
     if observed.running is not None:
-        return _adopt(stored, observed, now)
-    state = _FIRST_STATE.get(observed.wanted, State.VALIDATING)
-    return stored.record("received", Actor.MARKETPLACE, now, state=state)
+        return adopted(stored, observed, now)
+    return stored.record("received", Actor.MARKETPLACE, now, state=_FIRST_STATE.get(observed.wanted, State.VALIDATING))
 
 
-def _adopt(stored: Subscription, observed: Observation, now: datetime) -> Subscription:
-    state = State.SUSPENDED if observed.wanted is Wanted.SUSPENDED else State.ACTIVE
-    return stored.record("adopted", Actor.MARKETPLACE, now, state=state, terms=observed.running, tenant=True)
-
-
-def _note(stored: Subscription, observed: Observation, now: datetime) -> Subscription:
-    """Keep the facts that later decisions need."""
-    delivered = stored.delivered or (stored.state in LIVE and observed.running is not None)
-    # Whole seconds, because usage events are often stamped no finer.
-    paid_now = now.replace(microsecond=0) if stored.terms.trial and not observed.terms.trial else None
-    owes_access = stored.state in LIVE and (
-        not delivered or (Notice.ACCESS in observed.takes and not stored.delivery_sent)
-    )
-    return stored.but(
-        mark=observed.mark,
-        references=stored.references | dict(observed.references),
-        delivered=delivered,
-        delivery=stored.delivery if owes_access or stored.state is State.SUSPENDED else None,
-        refusal_shown=stored.refusal_shown or observed.wanted is Wanted.REFUSED,
-        trial_ended_at=stored.trial_ended_at or paid_now,
-        declined=None if _asks_nothing(stored, observed) else stored.declined,
-    )
+def _still_owed(stored: Subscription, observed: Observation) -> Done | None:
+    shown = stored.state is State.ACTIVE and observed.running is not None and observed.wanted is not Wanted.SUSPENDED
+    over = shown and (stored.delivery_sent or Notice.ACCESS not in observed.takes)
+    return stored.delivery if stored.tenant and not over else None
 
 
 def _asks_nothing(stored: Subscription, observed: Observation) -> bool:
     """Whether the marketplace agrees with the tenant as it is, so that whatever it asks next is a new request."""
-    match stored.state, observed.wanted:
-        case State.ACTIVE, Wanted.ACTIVE:
-            return observed.request is None and not observed.terms.changes_from(stored.terms)
-        case State.SUSPENDED, Wanted.SUSPENDED:
-            return True
-    return False
+    agreed = (stored.state, observed.wanted) in {(State.ACTIVE, Wanted.ACTIVE), (State.SUSPENDED, Wanted.SUSPENDED)}
+    return agreed and observed.request is None and not observed.terms.changes_from(stored.terms)
 
 
-def _job_is_pointless(stored: Subscription, observed: Observation) -> bool:
-    """Whether to drop the job. One that may still be at work on a tenant is always seen through."""
-    if stored.job is None:
-        return False
-    over = wanted(stored, observed) in {Wanted.ENDED, Wanted.REFUSED} or stored.state is State.REJECTED
-    setback = stored.setback(stored.job.operation)
-    match stored.job.operation:
-        case Operation.VALIDATE:
-            return over or observed.running is not None
-        case Operation.PROVISION if setback:
-            # A person who delivers by hand has made the tenant; a retry would make a second.
-            return observed.running is not None or (over and setback.held)
-        case Operation.CHANGE | Operation.SUSPEND | Operation.RESUME if setback:
-            return over
-    return False
+def _closed_on(stored: Subscription, observed: Observation) -> str | None:
+    if not (stored.ending or stored.state is State.REJECTED):
+        return None
+    return GONE if observed.demand == GONE else stored.closed_on or observed.demand
 
 
-def _follow_order(stored: Subscription, observed: Observation, now: datetime) -> Subscription:
-    by = Actor.OPERATOR if stored.ending else Actor.MARKETPLACE
-    match stored.state, wanted(stored, observed):
-        case _, Wanted.ENDED:
-            return stored.record("cancelled", by, now, state=State.DEPROVISIONING if stored.tenant else State.ENDED)
-        case _, Wanted.REFUSED:
-            return stored.record("refused", by, now, state=State.REJECTED)
-        case _ if observed.running is not None:
-            return _adopt(stored, observed, now)
-        case State.AWAITING_PAYMENT, Wanted.ACTIVE:
-            return stored.record("paid", by, now, state=State.VALIDATING)
-        case State.AWAITING_APPROVAL, _ if observed.accepted:
-            return stored.record("approved", by, now, state=State.PROVISIONING)
-    return stored.but(terms=observed.terms)
+def _with_cancellation(stored: Subscription, observed: Observation, now: datetime) -> Subscription:
+    if stored.state in CLOSED or stored.state is State.DEPROVISIONING:
+        return stored
+    if wanted(stored, observed) is Wanted.ENDED:
+        return stored if stored.cancelled_at else stored.but(cancelled_at=now)
+    return stored.but(cancelled_at=None, kept_until=None) if stored.cancelled_at else stored
+
+
+def _with_order(stored: Subscription, observed: Observation) -> Subscription:
+    """An order's terms follow the marketplace between jobs. A tenant that may be there already does not."""
+    if stored.state not in OPENING or stored.job or stored.terms == observed.terms:
+        return stored
+    moved = observed.terms.changes_from(stored.terms) if stored.tenant else {}
+    return stored.but(terms=observed.terms, doubts=doubts.joined(stored.doubts, moved))

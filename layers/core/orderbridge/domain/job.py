@@ -21,6 +21,17 @@ class Operation(StrEnum):
     DEPROVISION = "deprovision"
 
 
+class Reach(StrEnum):
+    """How far a job has come."""
+
+    UNSENT = "unsent"
+    """Every attempt failed in a way that shows that the provisioner did nothing."""
+    SENT = "sent"
+    """The provisioner may have acted on it, or may yet."""
+    ACCEPTED = "accepted"
+    """The provisioner has said that it is at work on it."""
+
+
 class Job(Value):
     id: str
     operation: Operation
@@ -28,10 +39,16 @@ class Job(Value):
     subject: str
     """What was asked for: the marketplace's request if it has such, else a digest of the terms."""
     request: str | None = None
+    includes: tuple[str, ...] = ()
+    """The earlier requests that it carries out along with its own."""
+    settles: tuple[str, ...] = ()
+    """The doubts that it takes over from the subscription, and gives back unless it is done."""
+    reach: Reach = Reach.SENT
     started_at: datetime
     check_at: datetime | None = None
     """While the workflow has the job: when to make sure that it is still alive."""
     was_suspended: bool = False
+    """Of format 1, which had no doubts."""
 
 
 def _https(url: str) -> str:

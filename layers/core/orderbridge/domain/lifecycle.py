@@ -1,88 +1,93 @@
-"""The decision: given what is stored and what the marketplace shows, what comes next."""
+"""The next step: note what the marketplace shows, look up the rule, and ask whether the stored job is still wanted."""
 
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from orderbridge.domain.following import follow, wanted
-from orderbridge.domain.job import Job, Operation
-from orderbridge.domain.observation import Notice, Observation, Wanted
-from orderbridge.domain.setback import Setback, is_due
+from orderbridge.domain.case import Case, Decision, Todo, Work
+from orderbridge.domain.following import follow
+from orderbridge.domain.job import Job, Operation, Reach
+from orderbridge.domain.notices import messages_owed, status_owed, trouble
+from orderbridge.domain.observation import Observation
+from orderbridge.domain.rules import decide
+from orderbridge.domain.setback import is_due
+from orderbridge.domain.steps import Action, Clarify, Move, Run, Step, Tell, Wait
 from orderbridge.domain.subscription import CLOSED, OPENING, State, Subscription
-from orderbridge.domain.value import digest
-from orderbridge.errors import Cause
+
+__all__ = ["RECHECK", "Action", "Clarify", "Move", "Run", "Step", "Tell", "Wait", "next_step", "trouble"]
 
 RECHECK = timedelta(hours=1)
 RECHECK_UNPAID = timedelta(hours=24)
 
 
-@dataclass(frozen=True)
-class Move:
-    """Change the stored subscription; nobody is called."""
-
-    to: Subscription
-
-
-@dataclass(frozen=True)
-class Run:
-    """Get the job's result from the provisioner."""
-
-    job: Job
-
-    @property
-    def name(self) -> str:
-        return self.job.operation.value
-
-    @property
-    def subject(self) -> str:
-        return self.job.subject
-
-
-@dataclass(frozen=True)
-class Tell:
-    """Give the marketplace a notice."""
-
-    notice: Notice
-    subject: str = ""
-
-    @property
-    def name(self) -> str:
-        return f"tell_{self.notice}"
-
-
-@dataclass(frozen=True)
-class Clarify:
-    """Hold the subscription until a person has looked."""
-
-    subject: str
-    name = "clarify"
-
-
-@dataclass(frozen=True)
-class Wait:
-    """Nothing can be done now. `until` is None if nothing is unfinished."""
-
-    until: datetime | None
-
-
-Action = Run | Tell | Clarify
-Step = Move | Action | Wait
-
-
-def next_step(stored: Subscription, observed: Observation, now: datetime) -> Step:
+def next_step(stored: Subscription, observed: Observation, now: datetime, keep: timedelta = timedelta(0)) -> Step:
+    """`keep` is how long an ended tenant is kept."""
     followed = follow(stored, observed, now)
     if followed != stored:
         return Move(followed)
+    decision = decide(Case(stored.without_job(), observed, now, keep))
+    if stored.job:
+        decision = _questioned(stored, stored.job, decision, observed)
+    return decision if isinstance(decision, Move) else _first_possible(stored, observed, decision, now)
 
-    # The main action goes first, but being stuck holds up none of the asides.
-    main = _status_owed(stored, observed) or _work(stored, observed, now)
-    actions = [*([main] if main else []), *_asides(stored, observed)]
-    wanted_steps = {(action.name, action.subject) for action in actions}
-    relevant = tuple(setback for setback in stored.setbacks if (setback.step, setback.subject) in wanted_steps)
+
+def _questioned(stored: Subscription, job: Job, decision: Decision, observed: Observation) -> Decision:
+    """The stored job goes on while it is what the rule asks for first, or while it has to be seen through."""
+    todo = decision if isinstance(decision, Todo) else Todo()
+    run = Run(job)
+    work = tuple(run if _is_same(job, each, observed) else each for each in todo.work)
+    still_wanted = run in work and _next_of(stored, work) in (run, None)
+    if still_wanted or _is_seen_through(stored, job, decision):
+        return Todo((run, *(each for each in work if each is not run)), todo.until)
+    return Move(stored.without_job())
+
+
+def _is_same(job: Job, other: Run | Clarify, observed: Observation) -> bool:
+    if not isinstance(other, Run) or other.job.operation is not job.operation:
+        return False
+    if job.operation in {Operation.SUSPEND, Operation.RESUME, Operation.DEPROVISION} or other.subject == job.subject:
+        return True
+    return observed.request is None and not other.job.terms.changes_from(job.terms)
+
+
+def _is_seen_through(stored: Subscription, job: Job, instead: Decision) -> bool:
+    """Whether a job that is no longer wanted has to end before the next may start."""
+    failure = stored.setback(job.operation)
+    match job.reach, job.operation:
+        case (Reach.UNSENT, _) | (_, Operation.VALIDATE):
+            return False
+        case (Reach.ACCEPTED, _) | (_, Operation.PROVISION) if failure is None:
+            return True
+        case _, Operation.PROVISION if failure and isinstance(instead, Todo) and stored.state not in CLOSED:
+            # A second job for one tenant is the last resort, for terms that the provisioner will never get through.
+            corrected = any(isinstance(each, Run) for each in instead.work)
+            return not (corrected and failure.held and failure.mends_itself)
+        case Reach.ACCEPTED, Operation.DEPROVISION if failure:
+            # A teardown that is under way would take the new tenant with it.
+            return not failure.held
+    return False
+
+
+def _next_of(stored: Subscription, work: Work) -> Run | Clarify | None:
+    """What is held holds up nothing that follows it."""
+    held = {(setback.step, setback.subject) for setback in stored.setbacks if setback.held}
+    return next((each for each in work if (each.name, each.subject) not in held), None)
+
+
+def _first_possible(stored: Subscription, observed: Observation, todo: Todo, now: datetime) -> Step:
+    in_question = stored.state in CLOSED and any(isinstance(each, Clarify) for each in todo.work)
+    status = None if in_question else status_owed(stored, observed)
+    messages = messages_owed(stored, observed)
+    steps = {(each.name, each.subject) for each in (status, *todo.work, *messages) if each}
+    relevant = tuple(setback for setback in stored.setbacks if (setback.step, setback.subject) in steps)
     if relevant != stored.setbacks:
         return Move(stored.but(setbacks=relevant))
 
-    waits = [observed.wake_at] if observed.wake_at else []
-    for action in actions:
+    # One job at a time. The main action goes first, but being stuck holds up none of the messages.
+    work = todo.work[:1] if stored.job else todo.work
+    main = status or _next_of(stored, work) or next(iter(work), None)
+    waits = [each for each in (observed.wake_at, todo.until) if each]
+    if main and main.subject == observed.obstacle and observed.obstacle_until:
+        waits.append(observed.obstacle_until)
+    for action in (main, *messages) if main else messages:
         until = _blocked_until(action, stored, now)
         if until is None:
             return action
@@ -92,12 +97,6 @@ def next_step(stored: Subscription, observed: Observation, now: datetime) -> Ste
     return Wait(min(waits, default=None))
 
 
-def trouble(stored: Subscription) -> Setback | None:
-    """The provisioner's failure that a waiting customer should hear of."""
-    setback = stored.setback(Operation.VALIDATE) or stored.setback(Operation.PROVISION)
-    return setback if setback and setback.cause is not Cause.SKIPPED else None
-
-
 def _blocked_until(action: Action, stored: Subscription, now: datetime) -> datetime | None:
     setback = stored.setback(action.name)
     if setback and setback.blocks(now):
@@ -105,91 +104,3 @@ def _blocked_until(action: Action, stored: Subscription, now: datetime) -> datet
     if isinstance(action, Run) and action.job.check_at and not is_due(action.job.check_at, now):
         return action.job.check_at
     return None
-
-
-def _status_owed(stored: Subscription, observed: Observation) -> Tell | None:
-    """The status that the marketplace must have before the work goes on."""
-    closed = stored.state in CLOSED
-    owed = {
-        Notice.RECEIVED: stored.state is not State.AWAITING_PAYMENT,
-        Notice.ACCEPTED: stored.state in {State.PROVISIONING, State.ACTIVE} and not stored.ending,
-        Notice.DELIVERED: stored.state is State.ACTIVE and not stored.delivered and not stored.ending,
-        Notice.REFUSED: closed,
-        Notice.ENDED: closed and not stored.tenant,
-        Notice.ANSWER: closed or observed.request in stored.handled,
-    }
-    notice = next((notice for notice, due in owed.items() if due and notice in observed.takes), None)
-    return Tell(notice, observed.request or "") if notice else None
-
-
-def _work(stored: Subscription, observed: Observation, now: datetime) -> Run | Clarify | None:
-    if stored.job:
-        return Run(stored.job)
-    operation = _operation(stored, observed)
-    if observed.obstacle and (stored.state in OPENING or operation is Operation.CHANGE) and not stored.approved:
-        return Clarify(observed.obstacle)
-    if stored.deleted and stored.state not in CLOSED and operation is not Operation.DEPROVISION:
-        return Clarify("the marketplace announced its deletion but still shows it")
-    if operation is None:
-        return None
-    job = _job(operation, stored, observed, now)
-    return None if stored.declined and stored.declined.subject == job.subject else Run(job)
-
-
-def _operation(stored: Subscription, observed: Observation) -> Operation | None:
-    match stored.state, wanted(stored, observed):
-        case State.VALIDATING, Wanted.ACTIVE:
-            return Operation.VALIDATE
-        case State.PROVISIONING, Wanted.ACTIVE:
-            return Operation.PROVISION
-        case State.ACTIVE, Wanted.ACTIVE if _asks_for_change(stored, observed):
-            return Operation.CHANGE
-        case State.ACTIVE, Wanted.SUSPENDED:
-            return Operation.SUSPEND
-        case State.SUSPENDED, Wanted.ACTIVE:
-            return Operation.RESUME
-        case State.ACTIVE | State.SUSPENDED, Wanted.ENDED:
-            return Operation.DEPROVISION
-        case State.DEPROVISIONING | State.REJECTED, _ if stored.tenant:
-            return Operation.DEPROVISION
-        case State.ENDED | State.REJECTED, _ if stored.stray:
-            return Operation.DEPROVISION
-    return None
-
-
-def _asks_for_change(stored: Subscription, observed: Observation) -> bool:
-    if observed.request is not None:
-        return observed.request not in stored.handled
-    return bool(observed.terms.changes_from(stored.terms))
-
-
-def _job(operation: Operation, stored: Subscription, observed: Observation, now: datetime) -> Job:
-    takes_new_terms = operation in {Operation.VALIDATE, Operation.PROVISION, Operation.CHANGE}
-    terms = observed.terms if takes_new_terms else stored.terms
-    on_request = takes_new_terms or observed.wanted is Wanted.ENDED
-    request = observed.request if on_request else None
-    subject = request or digest(operation, terms)
-    # Derived, not random: two workers, or a table restored from a backup, arrive at the same id.
-    job_id = "job_" + digest(stored.id, stored.jobs_started, operation, subject)
-    return Job(
-        id=job_id,
-        operation=operation,
-        terms=terms,
-        subject=subject,
-        request=request,
-        started_at=now,
-        was_suspended=stored.state is State.SUSPENDED,
-    )
-
-
-def _asides(stored: Subscription, observed: Observation) -> list[Tell]:
-    setback = trouble(stored)
-    cause = f"{setback.step}:{setback.refusal or setback.cause}" if setback else ""
-    if stored.state in CLOSED and not observed.refusable:  # The status cannot say so, but a message can.
-        cause = "closed"
-    asides = {
-        Tell(Notice.TROUBLE, cause): cause not in {"", *stored.troubles_told},
-        Tell(Notice.ACCESS): stored.delivery is not None and stored.state is State.ACTIVE,
-        Tell(Notice.BACKLOG, observed.mark or ""): True,
-    }
-    return [tell for tell, due in asides.items() if due and tell.notice in observed.takes]

@@ -7,6 +7,10 @@ from enum import Enum, StrEnum, auto
 from typing import Any
 
 from orderbridge.domain.terms import Terms
+from orderbridge.domain.value import digest
+
+GONE = "gone"
+"""The demand of a marketplace that asks for no tenant."""
 
 
 class Wanted(Enum):
@@ -50,13 +54,28 @@ class Observation:
     """Whether the marketplace shows the order as accepted by the vendor."""
     request: str | None = None
     """Where changes come as orders of their own: the id of the one that is next."""
+    includes: tuple[str, ...] = ()
+    """The earlier orders that are taken together with that one, and whose effect is in `terms`."""
     obstacle: str | None = None
     """Why a person has to look before anything is done."""
+    obstacle_until: datetime | None = None
+    """When to look whether the obstacle has gone, if nothing else would say so."""
     wake_at: datetime | None = None
     mark: str | None = None
     """Stays the same for as long as nothing changes. Where there is a poll, it equals the poll's mark."""
     references: Mapping[str, str] = field(default_factory=dict)
     """Ids that later calls to the marketplace need."""
+
+    @property
+    def wants_tenant(self) -> bool:
+        return self.wanted in {Wanted.ACTIVE, Wanted.SUSPENDED}
+
+    @property
+    def demand(self) -> str:
+        """Stays the same until the marketplace asks for something new."""
+        if not self.wants_tenant:
+            return GONE
+        return self.request or digest(self.terms.but(items=()), sorted(map(digest, self.terms.items)))
 
     @property
     def refusable(self) -> bool:

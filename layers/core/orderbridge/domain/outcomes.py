@@ -1,11 +1,13 @@
 """How a subscription changes when a job starts or ends, or a notice is given."""
 
 from datetime import datetime
+from typing import Any
 
-from orderbridge.domain.job import Done, Job, Operation, Rejected
-from orderbridge.domain.lifecycle import Tell
-from orderbridge.domain.observation import Notice, Observation
+from orderbridge.domain import doubts
+from orderbridge.domain.job import Done, Job, Operation, Reach, Rejected
+from orderbridge.domain.observation import GONE, Notice, Observation
 from orderbridge.domain.setback import Setback
+from orderbridge.domain.steps import Tell
 from orderbridge.domain.subscription import LIVE, Actor, Refusal, State, Subscription
 from orderbridge.errors import Cause
 
@@ -27,31 +29,64 @@ _EVENT = {
 }
 
 
+def state_after(stored: Subscription, job: Job) -> State:
+    return stored.state if job.operation is Operation.CHANGE and stored.state in LIVE else STATE_AFTER[job.operation]
+
+
 def begin(stored: Subscription, job: Job, now: datetime) -> Subscription:
     """The intent, which is stored before the provisioner hears of the job."""
-    tenant = stored.tenant or job.operation is Operation.PROVISION
-    stored = stored.but(job=job, jobs_started=stored.jobs_started + 1, tenant=tenant, stray=False)
-    if job.operation is Operation.DEPROVISION and stored.state in LIVE:
-        by = Actor.OPERATOR if stored.ending else Actor.MARKETPLACE
-        return stored.record("cancelled", by, now, state=State.DEPROVISIONING, delivery=None)
-    return stored
+    return stored.but(
+        job=job,
+        jobs_started=stored.jobs_started + 1,
+        tenant=stored.tenant or job.operation is Operation.PROVISION,
+        doubts=tuple(each for each in stored.doubts if each not in job.settles),
+    )
+
+
+def reached(stored: Subscription, reach: Reach) -> Subscription:
+    """Note how far the job has come. What the provisioner has accepted stays accepted."""
+    job = stored.job
+    return stored if job is None or job.reach is Reach.ACCEPTED else stored.but(job=job.but(reach=reach))
+
+
+def pending(stored: Subscription, job: Job, check_at: datetime) -> Subscription:
+    return stored.without_setback(job.operation).but(job=job.but(check_at=check_at, reach=Reach.ACCEPTED))
 
 
 def done(stored: Subscription, job: Job, result: Done, *, needs_approval: bool, now: datetime) -> Subscription:
-    changed = ", ".join(job.terms.changes_from(stored.terms)) if job.operation is Operation.CHANGE else ""
+    changed = ", ".join(changes_of(stored, job))
+    state = state_after(stored, job)
     stored = stored.without_setback(job.operation).but(job=None, terms=job.terms)
-    state = STATE_AFTER[job.operation]
     if job.operation is Operation.VALIDATE:
         state = State.AWAITING_APPROVAL if needs_approval and not stored.approved else state
     elif job.request:
-        stored = stored.but(handled=(*stored.handled, job.request), approved=False)
+        stored = stored.but(handled=(*stored.handled, *job.includes, job.request), approved=False, waived=None)
     if job.operation is Operation.DEPROVISION:
-        stored = stored.but(tenant=False, application_url=None)
+        made_since = doubts.MADE in stored.doubts
+        stored = stored.but(tenant=made_since, doubts=stored.doubts if made_since else (), application_url=None)
+    elif job.operation in {Operation.PROVISION, Operation.CHANGE, Operation.RESUME}:
+        stored = with_access(stored, result)
     if stored.state is State.REJECTED:
         state = State.REJECTED
-    elif state is State.ACTIVE:
-        stored = with_access(stored, result)
     return stored.record(_EVENT[job.operation], Actor.PROVISIONER, now, changed or None, state=state)
+
+
+def changes_of(stored: Subscription, job: Job) -> dict[str, dict[str, Any]]:
+    return job.terms.changes_from(stored.terms, job.settles) if job.operation is Operation.CHANGE else {}
+
+
+def finished_late(stored: Subscription, job_id: str, now: datetime) -> Subscription:
+    """The provisioner has carried out a job that was overtaken, perhaps after the one that overtook it."""
+    raised = stored.overtaken[job_id]
+    made = doubts.MADE in raised
+    return stored.record(
+        "provisioned_late" if made else "finished_late",
+        Actor.PROVISIONER,
+        now,
+        overtaken={each: rest for each, rest in stored.overtaken.items() if each != job_id},
+        tenant=stored.tenant or made,
+        doubts=doubts.joined(stored.doubts, raised) if stored.tenant or made else stored.doubts,
+    )
 
 
 def with_access(stored: Subscription, result: Done) -> Subscription:
@@ -71,16 +106,14 @@ def with_access(stored: Subscription, result: Done) -> Subscription:
 
 def rejected(stored: Subscription, job: Job, result: Rejected, observed: Observation, now: datetime) -> Subscription:
     reason = result.reason or ""
-    stored = stored.without_setback(job.operation).but(job=None)
-    if job.operation is Operation.PROVISION:
-        stored = stored.but(tenant=False)
+    stored = stored.without_setback(job.operation).without_job(refused=True)
     opening = job.operation in {Operation.VALIDATE, Operation.PROVISION}
     if opening and stored.state is State.REJECTED:
         return stored
     if opening and observed.refusable:
-        return stored.record("rejected", Actor.PROVISIONER, now, reason, state=State.REJECTED, reason=reason)
-    if stored.delivered and observed.refusable and job.request and not stored.ending:
-        state = State.SUSPENDED if job.was_suspended else State.ACTIVE
+        return reject(stored, reason, Actor.PROVISIONER, now).but(closed_on=GONE)
+    if stored.delivered and Notice.ANSWER in observed.takes and job.subject == observed.request and not stored.ending:
+        state = stored.state if stored.state in LIVE else stored.standing
         return decline(stored, job.subject, reason, Actor.PROVISIONER, now, state)
     # The marketplace cannot be told, so it goes on billing: a person has to settle it there.
     setback = Setback(
@@ -94,11 +127,16 @@ def rejected(stored: Subscription, job: Job, result: Rejected, observed: Observa
     return stored.with_setback(setback, now)
 
 
+def reject(stored: Subscription, reason: str, by: Actor, now: datetime) -> Subscription:
+    """Turn down the order."""
+    return stored.record("rejected", by, now, reason, state=State.REJECTED, reason=reason, refusal_shown=False)
+
+
 def decline(stored: Subscription, subject: str, reason: str, by: Actor, now: datetime, state: State) -> Subscription:
     """Turn down one request and leave the tenant as it is."""
     refusal = Refusal(subject=subject, reason=reason)
     handled = (*stored.handled, subject)
-    return stored.record("declined", by, now, reason, state=state, declined=refusal, handled=handled, job=None)
+    return stored.record("declined", by, now, reason, state=state, declined=refusal, handled=handled)
 
 
 def told(stored: Subscription, tell: Tell) -> Subscription:

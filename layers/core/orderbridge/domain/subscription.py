@@ -4,7 +4,8 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Any, Self
 
-from orderbridge.domain.job import Done, Job, Operation
+from orderbridge.domain.doubts import ACCESS, EXISTENCE, Doubts, joined, raised_by
+from orderbridge.domain.job import Done, Job, Operation, Reach
 from orderbridge.domain.setback import Setback
 from orderbridge.domain.terms import Terms
 from orderbridge.domain.value import Value
@@ -25,6 +26,7 @@ class State(StrEnum):
 OPENING = frozenset({State.AWAITING_PAYMENT, State.VALIDATING, State.AWAITING_APPROVAL, State.PROVISIONING})
 LIVE = frozenset({State.ACTIVE, State.SUSPENDED})
 CLOSED = frozenset({State.ENDED, State.REJECTED})
+_OVERTAKEN_KEPT = 20
 
 
 class Actor(StrEnum):
@@ -70,10 +72,11 @@ class Subscription(Value):
     jobs_started: int = 0
     tenant: bool = False
     """Whether the provisioner may hold a tenant. Set before it is asked for one."""
-    abandoned: str | None = None
-    """A provision job that was given up, and that the provisioner may yet finish."""
-    stray: bool = False
-    """Whether it did, so that its tenant has to be removed after all."""
+    doubts: Doubts = ()
+    overtaken: dict[str, Doubts] = {}
+    """The latest jobs that were given up, each with the doubts that it raises again if it calls back as done."""
+    returns: int = 0
+    """How often it was wanted again after its tenant was, or may have been, removed."""
     handled: tuple[str, ...] = ()
     """The marketplace's requests that were carried out or declined."""
     declined: Refusal | None = None
@@ -87,9 +90,15 @@ class Subscription(Value):
     refusal_shown: bool = False
 
     approved: bool = False
+    waived: str | None = None
+    """The question that an operator answered with `approve`, for as long as the marketplace raises it."""
     ending: bool = False
+    closed_on: str | None = None
+    """If it was ended or rejected here: the marketplace's demand that this overrules."""
     deleted: bool = False
     trial_ended_at: datetime | None = None
+    cancelled_at: datetime | None = None
+    """When its end was asked for."""
     kept_until: datetime | None = None
     ended_at: datetime | None = None
 
@@ -98,6 +107,10 @@ class Subscription(Value):
     due_at: datetime | None = None
     entries: int = 0
     unpublished: tuple[Entry, ...] = ()
+
+    # Of format 1. `domain.upgrading` turns them into doubts.
+    abandoned: str | None = None
+    stray: bool = False
 
     @property
     def marketplace(self) -> str:
@@ -112,13 +125,23 @@ class Subscription(Value):
     def attention(self) -> Setback | None:
         return min(self.setbacks, key=lambda setback: (not setback.held, setback.since), default=None)
 
+    @property
+    def standing(self) -> State:
+        """The state of a tenant whose removal is called off. If in doubt it is taken for suspended, and resumed."""
+        return State.SUSPENDED if ACCESS in self.doubts else State.ACTIVE
+
     def setback(self, step: str) -> Setback | None:
         return next((setback for setback in self.setbacks if setback.step == step), None)
 
-    def without_job(self) -> Self:
-        """Give the job up."""
-        provisioning = self.job.id if self.job and self.job.operation is Operation.PROVISION else None
-        return self.but(job=None, abandoned=provisioning or self.abandoned)
+    def without_job(self, *, refused: bool = False) -> Self:
+        """Give the job up. Unless it was `refused` or never arrived, what it would have changed is now in doubt."""
+        if (job := self.job) is None:
+            return self
+        raised = () if refused or job.reach is Reach.UNSENT else raised_by(job, self.terms)
+        doubts = joined(self.doubts, job.settles, raised)
+        overtaken = [*self.overtaken.items(), *([(job.id, raised)] if raised else [])]
+        tenant = bool(EXISTENCE.intersection(doubts)) if job.operation is Operation.PROVISION else self.tenant
+        return self.but(job=None, doubts=doubts, overtaken=dict(overtaken[-_OVERTAKEN_KEPT:]), tenant=tenant)
 
     def without_setback(self, step: str) -> Self:
         return self.but(setbacks=tuple(setback for setback in self.setbacks if setback.step != step))

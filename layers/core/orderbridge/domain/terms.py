@@ -1,5 +1,6 @@
 """What a customer has bought, in the same words on every marketplace."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
@@ -33,14 +34,14 @@ class Terms(Value):
     test: bool = False
     ends_at: datetime | None = None
 
-    def changes_from(self, before: "Terms") -> dict[str, dict[str, Any]]:
-        """What a tenant would have to change, as {field: {"from", "to"}}."""
+    def changes_from(self, before: "Terms", doubted: Iterable[str] = ()) -> dict[str, dict[str, Any]]:
+        """What a tenant would have to change, as {field: {"from", "to"}}. A doubted field always counts."""
         changed = [
             name
-            for name in ("product", "plan", "quantity", "parameters", "trial", "ends_at")
+            for name in ("customer", "product", "plan", "quantity", "parameters", "trial", "ends_at")
             if getattr(self, name) != getattr(before, name)
         ]
         # No marketplace promises the order of its lists.
         if set(self.items) != set(before.items):
             changed.append("items")
-        return {name: {"from": getattr(before, name), "to": getattr(self, name)} for name in changed}
+        return {name: {"from": getattr(before, name), "to": getattr(self, name)} for name in (*changed, *doubted)}

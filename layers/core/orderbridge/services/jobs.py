@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from orderbridge import exact_json
 from orderbridge.domain.job import Done, Job, Operation, Pending, Reply, Result
 from orderbridge.domain.observation import Observation
-from orderbridge.domain.outcomes import STATE_AFTER
+from orderbridge.domain.outcomes import changes_of, state_after
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.view import JobData, SubscriptionView
 from orderbridge.errors import Cause, Failure, Problem
@@ -28,7 +28,7 @@ GRACE = timedelta(seconds=MAX_DELAY_SECONDS + 60)
 
 
 def request_for(ports: Ports, subscription: Subscription, job: Job, observed: Observation) -> JobRequest:
-    state = subscription.state if job.operation is Operation.VALIDATE else STATE_AFTER[job.operation]
+    state = subscription.state if job.operation is Operation.VALIDATE else state_after(subscription, job)
     data = JobData(
         job_id=job.id,
         sequence=subscription.jobs_started + (subscription.job is None),
@@ -37,7 +37,7 @@ def request_for(ports: Ports, subscription: Subscription, job: Job, observed: Ob
         ),
         order=dict(observed.document),
         callback_url=f"{ports.api_url}/v1/jobs/{job.id}/result",
-        changes=job.terms.changes_from(subscription.terms) if job.operation is Operation.CHANGE else {},
+        changes=changes_of(subscription, job),
     )
     return JobRequest(
         job_id=job.id,
@@ -119,7 +119,7 @@ def take_callback(ports: Ports, job_id: str, document: object) -> None:
         return
     stored = Subscriptions(ports.table).get(request.subscription)
     if not _is_current(stored, job_id):
-        if isinstance(reply, Done) and stored and stored.value.abandoned == job_id:
+        if isinstance(reply, Done) and stored and job_id in stored.value.overtaken:
             ports.queues.hint(Hint(request.subscription, Command.RESULT, job_id))
         return
 

@@ -5,12 +5,12 @@ from typing import cast
 
 from orderbridge.domain import outcomes
 from orderbridge.domain.commands import obey
-from orderbridge.domain.job import Done, Rejected
+from orderbridge.domain.job import Done, Job, Reach, Rejected, Result
 from orderbridge.domain.lifecycle import RECHECK, Action, Clarify, Move, Run, Tell, Wait, next_step
 from orderbridge.domain.observation import Observation, Wanted
 from orderbridge.domain.setback import after_failure
 from orderbridge.domain.subscription import CLOSED, Subscription
-from orderbridge.errors import Cause, Failure, NotFound, Outdated
+from orderbridge.errors import Arrival, Cause, Failure, NotFound, Outdated
 from orderbridge.marketplaces.protocol import Tellable
 from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Hint, Task
 from orderbridge.services import jobs
@@ -64,8 +64,9 @@ class _Pass:
 
     def _advance(self) -> datetime | None:
         observed = self._observe()
+        keep = self._ports.config.keep_ended(self._current.marketplace)
         while True:
-            match next_step(self._current, observed, self._now()):
+            match next_step(self._current, observed, self._now(), keep):
                 case Move(to=moved):
                     self._current = moved
                 case Wait(until=until):
@@ -82,19 +83,19 @@ class _Pass:
             if not current.known:
                 raise _NotOurs from None
             # A 404 alone never ends a subscription: it may be the marketplace's own fault.
-            if current.deleted or current.ending or current.state in CLOSED:
+            if current.deleted or current.ending or current.cancelled_at or current.state in CLOSED:
                 return Observation(wanted=Wanted.ENDED, terms=current.terms, document={})
             raise
         if not current.known and self._ports.config.marketplaces[current.marketplace].leaves_alone(observed.created_at):
             raise _NotOurs
-        return observed
+        return self._ports.config.plan_names.checked(current.marketplace, observed, self._now())
 
     def _act(self, action: Action, observed: Observation) -> bool:
         """Carry out an action, and say whether the marketplace should be read again."""
         try:
             match action:
                 case Run():
-                    return self._run(action, observed)
+                    return self._run(action.job, observed)
                 case Tell():
                     self._tell(action, observed)
                     return True
@@ -106,16 +107,14 @@ class _Pass:
             self._fail(action.name, action.subject, failure)
             return False
 
-    def _run(self, run: Run, observed: Observation) -> bool:
-        ports, job = self._ports, run.job
-        if self._current.job is None:
-            request = jobs.request_for(ports, self._current, job, observed)
-            self._current = outcomes.begin(self._current, job, self._now())
-            self._save(JobRequests(ports.table).put(request, unconditional=True))
-            outcome = jobs.start(ports, self._current, job, request)
-        else:
-            self._save()
-            outcome = jobs.resume(ports, self._current, job, observed)
+    def _run(self, job: Job, observed: Observation) -> bool:
+        ports, unsent = self._ports, self._current.job is None or job.reach is Reach.UNSENT
+        try:
+            outcome = self._attempt(job, observed)
+        except Failure as failure:
+            if unsent and failure.arrival is Arrival.NO:
+                self._current = outcomes.reached(self._current, Reach.UNSENT)
+            raise
         match outcome:
             case Done():
                 manual = ports.config.marketplaces[self._current.marketplace].approval == "manual"
@@ -126,9 +125,21 @@ class _Pass:
             case Rejected():
                 self._current = outcomes.rejected(self._current, job, outcome, observed, self._now())
             case datetime():
-                self._current = self._current.without_setback(run.name).but(job=job.but(check_at=outcome))
+                self._current = outcomes.pending(self._current, job, outcome)
                 return False
         return True
+
+    def _attempt(self, job: Job, observed: Observation) -> Result | datetime:
+        ports = self._ports
+        if self._current.job is None:
+            request = jobs.request_for(ports, self._current, job, observed)
+            self._current = outcomes.begin(self._current, job, self._now())
+            self._save(JobRequests(ports.table).put(request, unconditional=True))
+            return jobs.start(ports, self._current, job, request)
+        self._current = outcomes.reached(self._current, Reach.SENT)
+        # Written even if nothing is new, so that another worker cannot then store the job as unsent.
+        self._save(always=job.reach is not Reach.ACCEPTED)
+        return jobs.resume(ports, self._current, job, observed)
 
     def _tell(self, tell: Tell, observed: Observation) -> None:
         if tell in self._told:
@@ -150,8 +161,8 @@ class _Pass:
         log.warning("A step failed", step=step, detail=setback.detail, attempts=setback.attempts, held=setback.held)
         return setback.retry_at
 
-    def _save(self, *also: Put) -> None:
-        if also or self._stored is None or self._current != self._stored.value:
+    def _save(self, *also: Put, always: bool = False) -> None:
+        if always or also or self._stored is None or self._current != self._stored.value:
             self._write(self._current.but(due_at=self._now() + LEASE), *also)
 
     def _rest(self, until: datetime | None) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 
 from orderbridge.domain.subscription import LIVE, Entry, State, Subscription
+from orderbridge.domain.upgrading import upgraded
 from orderbridge.storage.repository import LAST, Repository, Stored, due_place
 from orderbridge.storage.table import Delete, Index, Key, Put, Row
 
@@ -31,6 +32,9 @@ class Subscriptions(Repository[Subscription]):
 
     def listing_of(self, value: Subscription) -> Key:
         return Key(f"state#{value.state}", value.id)
+
+    def open(self, row: Row) -> Stored[Subscription]:
+        return Stored(upgraded(Subscription.model_validate_json(row.body)), row.version)
 
     def get(self, subscription_id: str) -> Stored[Subscription] | None:
         return self.load(_key(subscription_id))

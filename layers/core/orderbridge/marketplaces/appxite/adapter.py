@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from functools import reduce
 
-from orderbridge.domain.job import Operation as JobOperation
+from orderbridge.domain import turns
 from orderbridge.domain.observation import Notice, Observation, Wanted
 from orderbridge.domain.setback import is_due
 from orderbridge.domain.subscription import CLOSED, LIVE, Subscription
@@ -27,21 +28,23 @@ class Adapter:
         orders, now = self._orders.of(subscription.key), self._now()
         if not orders:
             raise NotFound("no sequence has sent this subscription")
-        order, backlog = _next(orders, subscription, now), self._backlog(orders)
+        taken, backlog = _taken(orders, subscription, now), self._backlog(orders)
+        order = taken[-1] if taken else None
         times = [each.effective_at if each.is_open else self._post_at(each) for each in orders if not each.reported]
-        cancels = order is not None and order.operation is Operation.CANCEL_ORDER
         terms = (
             subscription.terms
             if subscription.known
             else terms_after(orders[0].operation, orders[0].call, subscription.terms)
         )
+        cancelled = any(map(_has_cancelled, orders)) or (order and order.operation is Operation.CANCEL_ORDER)
         return Observation(
-            wanted=Wanted.UNCHANGED if order is None else Wanted.ENDED if cancels else Wanted.ACTIVE,
-            terms=terms_after(order.operation, order.call, terms) if order else terms,
+            wanted=Wanted.ENDED if cancelled else Wanted.ACTIVE if order else Wanted.UNCHANGED,
+            terms=reduce(lambda before, each: terms_after(each.operation, each.call, before), taken, terms),
             document=(order or orders[-1]).call.document,
             takes=frozenset(notice for notice, due in ((Notice.ANSWER, order), (Notice.BACKLOG, backlog)) if due),
             running=terms if subscription.state in LIVE else None,
             request=order.id if order else None,
+            includes=tuple(each.id for each in taken[:-1]),
             wake_at=min((each for each in times if each and not is_due(each, now)), default=None),
             mark=backlog[-1].id if backlog else None,
         )
@@ -84,17 +87,21 @@ class Adapter:
         return order.received_at + timedelta(seconds=self._settings.result_delay_seconds)
 
 
-def _next(orders: list[Order], subscription: Subscription, now: datetime) -> Order | None:
-    """The order to work on: they apply in turn, unless a cancellation would wait for nothing."""
-    closed, job = subscription.state in CLOSED, subscription.job
-    due = [each for each in orders if each.is_open and (closed or is_due(each.effective_at or now, now))]
-    stuck = any(each.held and each.step in set(JobOperation) for each in subscription.setbacks)
+def _taken(orders: list[Order], subscription: Subscription, now: datetime) -> list[Order]:
+    """The orders to work on now. They apply in turn, unless a cancellation would wait for nothing."""
+    over = subscription.state in CLOSED or any(map(_has_cancelled, orders))
+    due = [each for each in orders if each.is_open and (over or is_due(each.effective_at or now, now))]
+    if answerable := [each for each in due if over or each.id in subscription.handled]:
+        return answerable[:1]
+    cancellations = [each for each in due if each.operation is Operation.CANCEL_ORDER]
+    if cancellations and (turns.is_stuck(subscription) or not subscription.tenant):
+        return cancellations[:1]
+    changes = due[: due.index(cancellations[0])] if cancellations else due
+    return changes[: turns.taken_together([each.id for each in changes], subscription)] or cancellations[:1]
 
-    def rank(order: Order) -> tuple[bool, ...]:
-        jumps = order.operation is Operation.CANCEL_ORDER and (stuck or not subscription.tenant)
-        return order.id not in subscription.handled, not jumps, not (job and job.request == order.id)
 
-    return min(due, key=rank, default=None)
+def _has_cancelled(order: Order) -> bool:
+    return order.operation is Operation.CANCEL_ORDER and order.status is ProvisionStatus.SUCCESS
 
 
 def _failure(order: Order, subscription: Subscription) -> str | None:

@@ -40,6 +40,6 @@ def terms_after(operation: Operation, call: Call, before: Terms) -> Terms:
         "parameters": before.parameters | call.parameters,
         "trial": {Operation.GET_TRIAL: True, Operation.CONVERT_TRIAL: False}.get(operation),
     }
-    if operation in PURCHASES:
+    if operation in PURCHASES or call.field("customer_id") not in {None, before.customer.id}:
         given["customer"] = Customer(**{name: call.field(f"customer_{name}") for name in Customer.model_fields})
     return before.but(**{name: value for name, value in given.items() if value is not None})

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from itertools import dropwhile
 
+from orderbridge.domain import turns
 from orderbridge.domain.observation import Observation, Wanted
 from orderbridge.domain.subscription import LIVE, Subscription
 from orderbridge.domain.terms import Customer, Item, Terms
@@ -53,13 +54,19 @@ def observation(
     if not stored.known and (earlier or orders[0].type != SALES):
         running = (earlier[-1] if earlier else stages[0]).terms
     waiting = [each for each in recent if each.order.order_id not in stored.handled]
-    cancellation = next((each for each in waiting if each.order.type in CANCELLATIONS), None)
-    stage = cancellation or next(iter(waiting), None)
+    cancellation, taken = _standing_cancellation(recent), list[_Stage]()
+    if cancellation is None:
+        # Whatever came before a cancellation that was undone goes with the order that undid it.
+        undone = max((index + 2 for index, each in enumerate(waiting) if each.order.type in CANCELLATIONS), default=0)
+        taken = waiting[: max(undone, turns.taken_together([each.order.order_id for each in waiting], stored))]
+    elif cancellation in waiting:
+        taken = [cancellation]
+    stage = taken[-1] if taken else None
     terms, obstacle = stored.terms, None
     if stage:
         # Orders need not complete in the order in which they were created: this one follows all that were applied.
         applied = [each.order for each in everything if each not in waiting]
-        stage = _stages([*applied, stage.order], shown, settings)[-1]
+        stage = _stages([*applied, *(each.order for each in taken)], shown, settings)[-1]
         terms = stage.terms.but(trial=shown.trial, ends_at=shown.expiration_date) if shown else stage.terms
         obstacle = None if stage.plans <= ours else _SWITCHED if stage.terms.plan else _MIXED
     return Observation(
@@ -68,9 +75,16 @@ def observation(
         document=(stage or stages[-1]).order.document,
         running=running,
         request=stage.order.order_id if stage else None,
+        includes=tuple(each.order.order_id for each in taken[:-1]),
         obstacle=obstacle,
         mark=cancellation.order.order_id if cancellation else None,
     )
+
+
+def _standing_cancellation(stages: list[_Stage]) -> _Stage | None:
+    """The last cancellation, unless a sale or a renewal was created after it."""
+    last = next((each for each in reversed(stages) if each.order.type != CHANGE), None)
+    return last if last and last.order.type in CANCELLATIONS else None
 
 
 def _stages(orders: list[Order], shown: BssSubscription | None, settings: Settings) -> list[_Stage]:
@@ -89,8 +103,9 @@ def _stages(orders: list[Order], shown: BssSubscription | None, settings: Settin
             if order.type != RENEWAL or not counted:
                 items |= _items(order, plan, {} if whole else items if counted else None)
             counted = plan is not None and (counted or whole)
+        new_buyer = terms.customer.id is None or order.buyer_id not in {None, terms.customer.id}
         terms = Terms(
-            customer=terms.customer if terms.customer.id else Customer(id=order.buyer_id, name=order.end_customer_name),
+            customer=Customer(id=order.buyer_id, name=order.end_customer_name) if new_buyer else terms.customer,
             plan=plan,
             quantity=next(iter(items.values())).quantity if len(items) == 1 else None,
             items=tuple(items.values()),

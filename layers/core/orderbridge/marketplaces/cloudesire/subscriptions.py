@@ -48,7 +48,7 @@ def is_trial(document: Document) -> bool:
 
 def mark_of(document: Document) -> str:
     """Of fields that a row of the list has too. A changed parameter shows only in `updatedAt`."""
-    facts = [at(document, name) for name in ("deploymentStatus", "paid", "type", "endDate", "updatedAt")]
+    facts = [at(document, name) for name in ("deploymentStatus", "paid", "type", "endDate", "updatedAt", "buyer.url")]
     return digest(facts, plan_of(document), sorted(f"{item.id}={item.quantity}" for item in _items(document)))
 
 

@@ -1,0 +1,97 @@
+"""One subscription against one observation: the words in which the rules are written."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from orderbridge.domain import doubts, following, questions
+from orderbridge.domain.job import Job, Operation
+from orderbridge.domain.observation import Observation, Wanted
+from orderbridge.domain.steps import Clarify, Move, Run
+from orderbridge.domain.subscription import Actor, State, Subscription
+from orderbridge.domain.terms import Terms
+from orderbridge.domain.value import digest
+
+Work = tuple[Run | Clarify, ...]
+
+
+@dataclass(frozen=True)
+class Todo:
+    """What is wanted, most urgent first, and when to look again."""
+
+    work: Work = ()
+    until: datetime | None = None
+
+
+Decision = Move | Todo
+
+
+@dataclass(frozen=True)
+class Case:
+    stored: Subscription
+    observed: Observation
+    now: datetime
+    keep: timedelta
+    """How long an ended tenant is kept."""
+
+    @property
+    def wanted(self) -> Wanted:
+        return following.wanted(self.stored, self.observed)
+
+    @property
+    def open_request(self) -> str | None:
+        """The marketplace's order that is being carried out."""
+        request = self.observed.request
+        return request if request not in self.stored.handled and self.wanted is self.observed.wanted else None
+
+    @property
+    def delivered_by_hand(self) -> bool:
+        """Whether the marketplace shows a tenant as delivered, and that cannot be one which we have since removed."""
+        stored = self.stored
+        ours = stored.delivered or stored.returns or doubts.REMOVED in stored.doubts
+        return self.observed.running is not None and not ours
+
+    @property
+    def doubts_of_leaving(self) -> doubts.Doubts:
+        """The next state does not say that the tenant is suspended, so a doubt has to."""
+        return doubts.joined(self.stored.doubts, [doubts.ACCESS] if self.stored.state is State.SUSPENDED else [])
+
+    @property
+    def question(self) -> Work:
+        question = questions.unanswered(self.stored, self.observed)
+        return (Clarify(question),) if question else ()
+
+    @property
+    def made_late(self) -> Work:
+        return (Clarify(questions.MADE_LATE),) if doubts.MADE in self.stored.doubts else ()
+
+    def move(self, event: str, state: State, detail: str | None = None, **changes: Any) -> Move:
+        by = Actor.OPERATOR if self.stored.ending else Actor.MARKETPLACE
+        return Move(self.stored.record(event, by, self.now, detail, state=state, **changes))
+
+    def access(self, *, suspended: bool, last: bool = True) -> Work:
+        """The job that suspends or resumes the tenant, unless it is surely so already."""
+        if (self.stored.state is State.SUSPENDED) == suspended and doubts.ACCESS not in self.stored.doubts:
+            return ()
+        return self.run(Operation.SUSPEND if suspended else Operation.RESUME, self.stored.terms, last=last)
+
+    def run(self, operation: Operation, terms: Terms, *, last: bool = True) -> Work:
+        """A job, unless it was declined. Only the `last` job that an order needs completes that order."""
+        stored = self.stored
+        unasked = operation is Operation.DEPROVISION and self.observed.wanted is not Wanted.ENDED
+        request = None if unasked else self.open_request
+        subject = request or digest(operation, terms)
+        if stored.declined and stored.declined.subject == subject:
+            return ()
+        job = Job(
+            # Derived, not random: two workers, or a table restored from a backup, arrive at the same id.
+            id="job_" + digest(stored.id, stored.jobs_started, operation, subject),
+            operation=operation,
+            terms=terms,
+            subject=subject,
+            request=request if last else None,
+            includes=self.observed.includes if request and last else (),
+            settles=tuple(each for each in stored.doubts if each in doubts.SETTLED_BY[operation]),
+            started_at=self.now,
+        )
+        return (Run(job),)
