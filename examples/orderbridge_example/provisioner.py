@@ -66,7 +66,7 @@ class Provisioner:
 
     def _is_overtaken(self, job: Document) -> bool:
         """Whether a later job got here first. Orderbridge no longer waits for this one, and it must do nothing."""
-        subscription_id, sequence = job["subscription"]["id"], job.get("sequence")
+        subscription_id, sequence = job["subscription"]["id"], int(job.get("sequence") or 0)
         if not sequence:  # It was stored before Orderbridge numbered its jobs.
             return False
         self.sequences[subscription_id] = max(sequence, self.sequences.get(subscription_id, 0))
