@@ -14,7 +14,13 @@ class Deployed:
 
 
 @pytest.fixture(scope="module")
-def deployed():
+def retries():
+    """The defaults of a real stack, and not the sandbox's."""
+    return {}
+
+
+@pytest.fixture(scope="module")
+def deployed(retries):
     """The real template on the emulator, with simulated marketplaces reached over HTTP."""
-    with session.simulated() as around, session.sandbox(around.configuration) as box:
+    with session.simulated() as around, session.sandbox(around.configuration | {"retry": retries}) as box:
         yield Deployed(box, around, around.connect(box.api_url))

@@ -5,6 +5,7 @@ import pytest
 
 from orderbridge_cli.demo import runner
 from orderbridge_cli.demo.scene import Story
+from orderbridge_cli.sandbox import session
 from orderbridge_cli.simulators.base import Standing
 from tests.support.lambdas import ROOT
 from tests.support.processes import eventually
@@ -16,6 +17,11 @@ def executions(box):
 
 
 @pytest.fixture(scope="module")
+def retries():
+    return session.QUICK_RETRIES
+
+
+@pytest.fixture(scope="module")
 def played(deployed):
     return runner.play(deployed.api, deployed.around, runner.STORIES)
 
@@ -23,6 +29,16 @@ def played(deployed):
 def test_every_story_ends_as_it_should_and_only_long_deployments_use_the_state_machine(deployed, played):
     assert played
     eventually(lambda: [each["status"] for each in executions(deployed.box)] == ["SUCCEEDED"])
+
+
+def test_the_withdrawn_cancellation_and_the_long_outage_need_no_operator(deployed, played):
+    found = {each["customer"]["name"]: each for each in deployed.api.every("/v1/subscriptions")}
+    for customer in ("Example Theatre", "Example Dairy"):
+        subscription = found[customer]
+        assert (subscription["state"], subscription["attention"]) == ("active", None)
+        assert subscription["application_url"] == deployed.around.provisioner.example.tenants[subscription["id"]].url
+        history = deployed.api.get(f"/v1/subscriptions/{subscription['id']}/history")["items"]
+        assert "operator" not in {each["by"] for each in history}
 
 
 def test_no_secret_password_or_login_link_is_in_a_log_or_an_executions_history(deployed, played):

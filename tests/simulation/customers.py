@@ -1,10 +1,15 @@
-"""Who buys, changes, cancels and uses, and the vendor's application that bills them."""
+"""Who buys, uses and has second thoughts, and the vendor's application that bills them."""
 
+from collections import Counter
 from dataclasses import dataclass, field
+from datetime import datetime
 from decimal import Decimal
 
 from orderbridge_cli.simulators.base import Changeable
 from orderbridge_cli.simulators.cloudblue_orders import OTHER_PLAN, sales_request
+
+IMPOSSIBLE_SEATS = 900
+"""A slip of the finger. The vendor answers a change to this many with 500, for ever."""
 
 
 @dataclass
@@ -13,20 +18,34 @@ class Purchase:
     key: str
     seats: int
     changes: int = 0
-    cancelled: bool = False
+    stops: int = 0
+    cancellations: int = 0
+    returns: int = 0
+    stopped: bool = False
+    buyer: str | None = None
+    """Set once it has changed hands."""
+    safe_until: datetime | None = None
+    """A tenant that was delivered is not to be removed before this."""
     usage: list = field(default_factory=list)
 
     @property
     def id(self):
         return f"{self.marketplace}:{self.key}"
 
+    @property
+    def cancelled(self):
+        return self.cancellations > self.returns
+
 
 class Customers:
-    def __init__(self, world, chance):
+    def __init__(self, world, chance, keep_ended):
         self.purchases = []
+        self.moves = Counter()
+        self.just_returned = set()
+        """Those who came back while a worker was running, too late for it to know."""
         self.bills = {}
         """Invoices and placed orders: the path and the body, by idempotency key."""
-        self._world, self._chance = world, chance
+        self._world, self._chance, self._keep_ended = world, chance, keep_ended
         self._webhooks = []
 
     def buy(self):
@@ -36,22 +55,88 @@ class Customers:
         )
         self._announce(self.purchases[-1])
 
+    def purchase(self, subscription_id):
+        return next(each for each in self.purchases if each.id == subscription_id)
+
+    def wanted_removed(self, subscription_id):
+        purchase, now = self.purchase(subscription_id), self._world.clock()
+        return (purchase.cancelled or purchase.id in self.just_returned) and now >= (purchase.safe_until or now)
+
     def change_of_mind(self):
-        purchase = self._chance.choice(self.purchases[-12:])
+        recent = self.purchases[-12:]
+        # Those who have just cancelled, slipped or been stopped are the likeliest to move again.
+        weights = [4 if each.cancelled or each.stopped or each.seats == IMPOSSIBLE_SEATS else 1 for each in recent]
+        (purchase,) = self._chance.choices(recent, weights)
         marketplace = self._world.marketplaces[purchase.marketplace]
+        if moves := self._open_to(purchase, marketplace):
+            (move,) = self._chance.choices(list(moves), list(moves.values()))
+            move(purchase, marketplace)
+            self._announce(purchase)
+
+    def correct_slips(self):
+        for purchase in self.purchases:
+            if purchase.seats == IMPOSSIBLE_SEATS and not purchase.cancelled:
+                marketplace = self._world.marketplaces[purchase.marketplace]
+                self._change(purchase, marketplace)
+                marketplace.notify(purchase.key)
+
+    def _open_to(self, purchase, marketplace):
+        """The moves that the marketplace allows now, with their weights."""
+        if not isinstance(marketplace, Changeable) or marketplace.standing(purchase.key) == "refused":
+            return {}
+        on_cloudesire = purchase.marketplace == "desire"
+        if purchase.cancelled:
+            return {self._return: 1} if on_cloudesire else {}
+        moves = {self._change: 5, self._slip: 2, self._cancel: 3}
+        if on_cloudesire:
+            moves |= {self._hand_over: 1, self._cancel: 6}
+            if purchase.stopped or marketplace.standing(purchase.key) == "delivered":
+                moves[self._stop_or_restart] = 8
+        return moves
+
+    def _change(self, purchase, marketplace):
+        self.moves["corrected" if purchase.seats == IMPOSSIBLE_SEATS else "changed"] += 1
+        purchase.seats, purchase.changes = self._chance.randint(1, 60), purchase.changes + 1
+        marketplace.change(purchase.key, purchase.seats, notify=False)
+
+    def _slip(self, purchase, marketplace):
+        self.moves["asked for the impossible"] += 1
+        purchase.seats, purchase.changes = IMPOSSIBLE_SEATS, purchase.changes + 1
+        marketplace.change(purchase.key, purchase.seats, notify=False)
+
+    def _hand_over(self, purchase, marketplace):
+        self.moves["changed buyer"] += 1
+        purchase.changes += 1
+        purchase.buyer = marketplace.change_buyer(purchase.key, "Acme's heir", notify=False)
+
+    def _stop_or_restart(self, purchase, marketplace):
+        self.moves["restarted" if purchase.stopped else "stopped"] += 1
+        (marketplace.restart if purchase.stopped else marketplace.stop)(purchase.key, notify=False)
+        purchase.stopped = not purchase.stopped
+        purchase.stops += purchase.stopped
+
+    def _cancel(self, purchase, marketplace):
+        self.moves["cancelled"] += 1
         if (
-            not isinstance(marketplace, Changeable)
-            or purchase.cancelled
-            or marketplace.standing(purchase.key) == "refused"
+            not purchase.cancellations
+            and purchase.marketplace != "blue"
+            and marketplace.standing(purchase.key) == "delivered"
         ):
-            return
-        if self._chance.random() < 0.3:
-            purchase.cancelled = True
-            marketplace.cancel(purchase.key, notify=False)
+            # CloudBlue shows a sale as delivered before the vendor has heard of it.
+            purchase.safe_until = self._world.clock() + self._keep_ended
+        purchase.cancellations += 1
+        marketplace.cancel(purchase.key, notify=False)
+
+    def _return(self, purchase, marketplace):
+        if marketplace.standing(purchase.key) == "ended":
+            self.moves["came back"] += 1
+            purchase.stopped = False
+            marketplace.come_back(purchase.key, notify=False)
         else:
-            purchase.seats, purchase.changes = purchase.seats + self._chance.randint(1, 9), purchase.changes + 1
-            marketplace.change(purchase.key, purchase.seats, notify=False)
-        self._announce(purchase)
+            self.moves["withdrew a cancellation"] += 1
+            marketplace.withdraw_cancellation(purchase.key, notify=False)
+        purchase.returns += 1
+        self.just_returned.add(purchase.id)
 
     def deliver_webhooks(self):
         """Late, and in any order."""

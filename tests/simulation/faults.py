@@ -77,6 +77,8 @@ class Faults:
         """A worker that was overtaken may ask for a status that has just become illegal. No other may."""
         before = {name: len(each.violations) for name, each in self._world.marketplaces.items()}
         self._raced = self._raced and bool(self._running)
+        if not self._running:
+            self._customers.just_returned.clear()
         self._running.append((function, event))
         try:
             return self._invoke(function, event)

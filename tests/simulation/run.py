@@ -3,6 +3,8 @@
 import random
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import timedelta
+from decimal import Decimal
 
 import pytest
 
@@ -14,6 +16,8 @@ from tests.simulation.vendor import Vendor
 from tests.support.world import World
 
 ORDERS = 100
+# By seed, in turn. A hundredth of a day runs out while the faults last, and a week never does.
+KEEP_ENDED_DAYS = (0, 0.01, 0, 7)
 
 
 class Broken(AssertionError):
@@ -24,36 +28,42 @@ class Broken(AssertionError):
 class Report:
     outcomes: Counter = field(default_factory=Counter)
     faults: Counter = field(default_factory=Counter)
+    customers: Counter = field(default_factory=Counter)
     billing: Counter = field(default_factory=Counter)
 
 
-def simulate(seed):
-    world = World(seed)
+def simulate(seed, orders=ORDERS):
+    world, days = World(seed), KEEP_ENDED_DAYS[seed % len(KEEP_ENDED_DAYS)]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(wiring, "bridge", lambda: world.bridge)
         patch.setattr("time.sleep", lambda _: None)
         try:
-            return _run(world, random.Random(seed))
+            return _run(world, random.Random(seed), orders, days)
         except Exception as error:
             raise Broken(f"seed {seed}: {error}\nRun it again with `make soak FIRST={seed} RUNS=1`.") from error
 
 
-def _run(world, chance):
-    world.provisioner = vendor = Vendor(chance)
+def _run(world, chance, orders, keep_ended_days):
+    world.configure("provisioner", keep_ended_days=Decimal(str(keep_ended_days)))
     world.configure("blue", reference_attribute=chance.choice(["reference", ""]))
     world.marketplaces["blue"].limit_is_count = chance.random() < 0.5
-    customers = Customers(world, chance)
+    customers = Customers(world, chance, timedelta(days=keep_ended_days))
+    world.provisioner = vendor = Vendor(chance, customers)
     world.effects.interceptors.append(faults := Faults(world, chance, customers))
 
-    while len(customers.purchases) < ORDERS:
+    while len(customers.purchases) < orders:
         customers.buy()
-        for act, likelihood in ((customers.change_of_mind, 0.7), (customers.use, 1), (customers.bill, 0.5)):
+        for act, likelihood in (
+            (customers.change_of_mind, 1),
+            (customers.change_of_mind, 0.5),
+            (customers.use, 1),
+            (customers.bill, 0.5),
+        ):
             if chance.random() < likelihood:
                 act()
         customers.deliver_webhooks()
         if vendor.callbacks and chance.random() < 0.6:
-            operation, job = vendor.callbacks.pop(0)
-            world.request("POST", job["callback_url"], vendor.finish(operation, job))
+            vendor.call_back(world)
         if chance.random() < 0.15:
             world.request("POST", "/v1/usage/flush")
         if chance.random() < 0.05:
@@ -63,14 +73,20 @@ def _run(world, chance):
 
     # Nobody helps: no retry, redrive or poll by an operator. The daily sweep and AppXite's Schedule come round.
     world.effects.interceptors.clear()
-    for hours in (0, 24, 0):
+    for hours, slips_are_noticed in ((0, False), (24, False), (0, True)):
         world.skip(hours=hours)
+        if slips_are_noticed:  # By now the changes that can only fail are held.
+            customers.correct_slips()
         for purchase in customers.purchases:
             if purchase.marketplace == "xite":
                 world.marketplaces["xite"].notify(purchase.key)
         world.advance(minutes=45)
 
-    report = Report(Counter(verdict.judge_order(world, vendor, each) for each in customers.purchases), faults.injected)
+    report = Report(
+        Counter(verdict.judge_order(world, vendor, each) for each in customers.purchases),
+        faults.injected,
+        customers.moves,
+    )
     for purchase in customers.purchases:
         if purchase.usage:
             verdict.judge_usage(world, purchase)

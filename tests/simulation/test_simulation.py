@@ -1,16 +1,21 @@
 import dataclasses
+import functools
 import logging
 import uuid
 from datetime import timedelta
 
 import pytest
 
+from orderbridge.domain.observation import Wanted
 from orderbridge.domain.outbox import OutboxEntry, SendState
+from orderbridge.marketplaces.cloudesire import subscriptions as cloudesire
 from orderbridge.services import jobs
 from orderbridge.storage.repository import Repository
 from tests.simulation.run import Broken, simulate
 
 SEEDS = range(4)
+SHORT_RUN = 30
+first_run = functools.cache(simulate)
 
 
 @pytest.fixture(autouse=True)
@@ -22,13 +27,19 @@ def quiet():
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_promise_holds_under_faults(seed):
-    report = simulate(seed)
+    report = first_run(seed)
     assert report.outcomes.total() == 100
     assert {"second worker", "crash", "crash, after the effect", "lost reply, after the effect"} <= set(report.faults)
 
 
+def test_the_customers_change_their_minds_in_every_way():
+    moves = {move for seed in SEEDS for move in first_run(seed).customers}
+    assert {"withdrew a cancellation", "came back", "corrected", "stopped", "restarted", "changed buyer"} <= moves
+    assert first_run(3).outcomes["ended, with its tenant kept"]
+
+
 def test_a_seed_gives_the_same_run_again():
-    assert simulate(0) == simulate(0)
+    assert simulate(0, SHORT_RUN) == simulate(0, SHORT_RUN)
 
 
 def without_the_version_check(monkeypatch):
@@ -58,8 +69,8 @@ def without_unknown(monkeypatch):
 @pytest.mark.parametrize(
     ("remove", "harm"),
     [
-        (without_the_version_check, "too many job ids|has no answer|tenants, and is"),
-        (without_the_stable_job_id, "too many job ids"),
+        (without_the_version_check, "too many job ids|has no answer|tenants, and is|two tenants"),
+        (without_the_stable_job_id, "too many job ids|two tenants"),
         (without_unknown, "billed"),
     ],
 )
@@ -68,3 +79,13 @@ def test_removing_a_safeguard_is_caught_by_its_harm_and_the_seed_is_named(monkey
     with pytest.raises(Broken, match=rf"^seed \d+: .*({harm})") as caught:
         list(map(simulate, range(20)))
     assert isinstance(caught.value.__cause__, AssertionError)
+
+
+@pytest.mark.parametrize(
+    ("misreading", "harm"),
+    [(Wanted.ENDED, "was removed, which nobody wanted"), (Wanted.ACTIVE, "the wrong suspension")],
+)
+def test_a_stack_that_misreads_a_stopped_subscription_is_caught(monkeypatch, misreading, harm):
+    monkeypatch.setitem(cloudesire._WANTED, "STOPPED", misreading)
+    with pytest.raises(Broken, match=harm):
+        [simulate(seed, SHORT_RUN) for seed in range(0, 40, 2)]

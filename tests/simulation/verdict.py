@@ -1,56 +1,94 @@
 """What must hold once the faults have stopped."""
 
+import re
 from collections import Counter
 
 from orderbridge import exact_json
 from orderbridge_cli.simulators.base import Standing
 
-LEGAL = {
-    "ava": [["Validation", "Confirmed", "Done"], ["Validation", "Fail"]],
-    "desire": [["DEPLOYED"], ["FAILED"], ["UNDEPLOYED"], ["DEPLOYED", "UNDEPLOYED"], ["FAILED", "UNDEPLOYED"]],
-}
-
 
 def judge_order(world, vendor, purchase):
     """Gives the outcome, or raises AssertionError."""
     marketplace, name = world.marketplaces[purchase.marketplace], purchase.id
-    jobs, standing = {each: len(ids) for each, ids in vendor.jobs[name].items()}, marketplace.standing(purchase.key)
-    intended = {"validate": 1, "provision": 1, "deprovision": int(purchase.cancelled), "change": purchase.changes}
-    assert all(count <= intended[each] for each, count in jobs.items()), f"{name}: too many job ids: {jobs}"
-    if purchase.marketplace in LEGAL:
-        statuses = (
-            marketplace.statuses(purchase.key) if callable(marketplace.statuses) else marketplace.statuses[purchase.key]
-        )
-        assert statuses in LEGAL[purchase.marketplace], f"{name}: statuses {statuses}"
-
-    failed = []
+    assert not vendor.harm[name], f"{name}: {vendor.harm[name][0]}"
+    _judge_jobs(vendor, purchase)
+    _judge_statuses(marketplace, purchase)
+    cancelled, seats, lost = purchase.cancelled, purchase.seats, []
     if purchase.marketplace == "xite":
         orders = marketplace.orders_of(purchase.key)
-        assert all(each.status != "0" for each in orders), f"{name}: an order has no answer"
-        failed = [
-            each.operation for each in orders if "unknown to the vendor" in each.results[-1].get("ErrorMessage", "")
-        ]
-        if "PostOrder" in failed:
-            assert jobs == {}, f"{name}: was failed, and has jobs"
+        lost = [each.operation for each in orders if "unknown to the vendor" in str(each.results[-1:])]
+        if "PostOrder" in lost:
+            assert not vendor.jobs[name], f"{name}: was failed, and has jobs"
             return "failed visibly at AppXite, having never been stored"
+        cancelled, seats = cancelled and "CancelOrder" not in lost, _seats_shown(orders)
 
-    found = world.subscription(name)
-    assert vendor.tenants[name] == (found["state"] == "active"), (
-        f"{name}: {vendor.tenants[name]} tenants, and is {found['state']}"
-    )
-    if found["attention"]:
-        assert found["attention"]["held"], f"{name}: {found['attention']}"
-        assert found["attention"]["step"] in vendor.refused[name], f"{name}: {found['attention']}"
+    found, tenant = world.subscription(name), vendor.tenants.get(name)
+    state, attention = found["state"], found["attention"]
+    assert bool(tenant) == (state in {"active", "suspended"}), f"{name}: {int(bool(tenant))} tenants, and is {state}"
+    if attention and lost and "out of licences" in attention["detail"]:
+        assert attention["held"], f"{name}: {attention}"
+        return "held, for a failing change whose correction failed visibly at AppXite"
+    if purchase.marketplace == "xite":
+        assert all(each.status != "0" for each in orders), f"{name}: an order has no answer"
+        failed = sum(each.status == "3" for each in orders)
+        assert failed == len(lost) or vendor.refused[name] or cancelled, f"{name}: an order failed on nobody's word"
+    if attention:
+        assert attention["held"], f"{name}: {attention}"
+        assert attention["step"] in vendor.refused[name], f"{name}: {attention}"
         return "held, for a rejection that the marketplace cannot be told"
-    if found["state"] == "rejected":
+
+    standing = marketplace.standing(purchase.key)
+    if state == "rejected":
         assert "validate" in vendor.refused[name], f"{name}: rejected on nobody's word"
         assert standing is not Standing.DELIVERED, f"{name}: rejected, and shown as delivered"
-    elif purchase.cancelled and "CancelOrder" not in failed:
-        assert (found["state"], standing) == ("ended", Standing.ENDED), f"{name}: {found['state']}, {standing}"
+    elif cancelled:
+        assert standing is Standing.ENDED, f"{name}: {state}, {standing}"
+        if tenant:
+            assert tenant.suspended, f"{name}: has ended, and its tenant runs"
+            assert (found["kept_until"] or "") > exact_json.timestamp(world.clock()), f"{name}: is kept too long"
+            return "ended, with its tenant kept"
+        assert state == "ended", f"{name}: {state}, {standing}"
     else:
-        assert (found["state"], standing) == ("active", Standing.DELIVERED), f"{name}: {found['state']}, {standing}"
-        assert failed or vendor.refused[name] or vendor.seats[name] == purchase.seats, f"{name}: has the wrong seats"
-    return found["state"]
+        wanted = ("suspended", Standing.WAITING) if purchase.stopped else ("active", Standing.DELIVERED)
+        assert tenant, f"{name}: has no tenant, and is {state}"
+        assert tenant.suspended == purchase.stopped, f"{name}: has the wrong suspension"
+        assert (state, standing, found["kept_until"]) == (*wanted, None), f"{name}: {state}, {standing}"
+        assert tenant.seats == seats, f"{name}: has the wrong seats: {tenant.seats}, not {seats}"
+        assert purchase.buyer in {None, tenant.customer}, f"{name}: has the wrong customer"
+    return state
+
+
+def _judge_jobs(vendor, purchase):
+    """Each job beyond the first two needs something that the customer did."""
+    jobs = {each: len(ids) for each, ids in vendor.jobs[purchase.id].items()}
+    interruptions = purchase.stops + purchase.cancellations
+    intended = {
+        "validate": 1 + purchase.returns + purchase.changes,
+        "provision": 1 + purchase.returns,
+        # One that is in doubt when something else overtakes it is sent anew afterwards.
+        "change": purchase.changes and purchase.changes + interruptions,
+        "suspend": interruptions + purchase.returns,
+        "resume": interruptions,
+        "deprovision": purchase.cancellations,
+    }
+    assert all(count <= intended[each] for each, count in jobs.items()), f"{purchase.id}: too many job ids: {jobs}"
+
+
+def _judge_statuses(marketplace, purchase):
+    if purchase.marketplace == "ava":
+        statuses, legal = marketplace.statuses(purchase.key), "Validation (Confirmed Done|Fail) "
+    elif purchase.marketplace == "desire":
+        statuses, outcome = marketplace.statuses[purchase.key], "(DEPLOYED |FAILED )?"
+        legal = f"({outcome}UNDEPLOYED ){{0,{purchase.cancellations}}}{outcome}"
+    else:
+        return
+    assert re.fullmatch(legal, "".join(f"{each} " for each in statuses)), f"{purchase.id}: statuses {statuses}"
+
+
+def _seats_shown(orders):
+    """AppXite shows the seats of the last order that succeeded."""
+    asked = [each.context.get("FormData.LicenseQuantityKey") for each in orders if each.status == "1"]
+    return next((int(each) for each in reversed(asked) if each), None)
 
 
 def judge_usage(world, purchase):

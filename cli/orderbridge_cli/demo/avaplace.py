@@ -36,14 +36,24 @@ def _no_webhook(scene: Scene) -> str:
 
 
 def _outage(scene: Scene) -> str:
-    avaplace, provisioner = scene.marketplace(Avaplace), scene.surroundings.provisioner
-    provisioner.down_for.add("Example Clinic")
-    order = avaplace.purchase("Example Clinic")
-    scene.wait("a retry to fail too", lambda: (scene.subscription(order).get("attention") or {}).get("attempts", 0) > 1)
-    provisioner.down_for.remove("Example Clinic")
+    avaplace = scene.marketplace(Avaplace)
+    with scene.outage("Example Clinic"):
+        order = avaplace.purchase("Example Clinic")
+        scene.wait("a retry to fail too", lambda: scene.attention(order).get("attempts", 0) > 1)
+    if scene.attention(order).get("held"):  # On a slow machine, two tries outlast the sandbox's hold.
+        scene.api.post("/v1/poll")
     statuses = _delivered(scene, order)
     scene.expect("error notices", len(avaplace.errors(order)), 1)
     return f"{statuses}, one delay notice"
+
+
+def _long_outage(scene: Scene) -> str:
+    with scene.outage("Example Dairy"):
+        order = scene.marketplace(Avaplace).purchase("Example Dairy")
+        scene.wait("the retries to run out", lambda: scene.attention(order).get("held"))
+    # A scheduled run would do the same, within five minutes.
+    scene.api.post("/v1/poll")
+    return f"{_delivered(scene, order)}, held and then released unaided"
 
 
 def _usage(scene: Scene) -> str:
@@ -65,5 +75,6 @@ STORIES = [
     Story("ava", "Rejected by the vendor", _rejected),
     Story("ava", "Its webhook never came", _no_webhook),
     Story("ava", "The provisioner was down", _outage),
+    Story("ava", "An outage outlasted the hold", _long_outage),
     Story("ava", "Usage sent twice, pushed", _usage),
 ]

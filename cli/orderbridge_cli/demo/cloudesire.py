@@ -25,6 +25,21 @@ def _whole_life(scene: Scene) -> str:
     return "WAITING_PAYMENT > DEPLOYED > one upgrade invoice > UNDEPLOYED"
 
 
+def _withdrawn(scene: Scene) -> str:
+    cloudesire, tenants = scene.marketplace(Cloudesire), scene.surroundings.provisioner.example.tenants
+    key = cloudesire.purchase("Example Theatre")
+    scene.ends(key, Standing.DELIVERED, "active")
+    tenant = tenants[scene.id_of(key)]
+    with scene.outage("Example Theatre"):
+        cloudesire.cancel(key)
+        scene.wait("the removal to fail", lambda: scene.attention(key).get("step") == "deprovision")
+        cloudesire.withdraw_cancellation(key)
+        scene.wait("the removal to be dropped", lambda: not scene.attention(key))
+    scene.ends(key, Standing.DELIVERED, "active")
+    scene.expect("it is the same tenant", tenants[scene.id_of(key)] is tenant, True)
+    return "DEPLOYED > UNDEPLOY_SENT > DEPLOYED, with the same tenant"
+
+
 def _usage(scene: Scene) -> str:
     cloudesire = scene.marketplace(Cloudesire)
     key = cloudesire.purchase("Example Library")
@@ -36,5 +51,6 @@ def _usage(scene: Scene) -> str:
 
 STORIES = [
     Story("desire", "Unpaid, paid, upgraded, ended", _whole_life),
+    Story("desire", "Cancellation withdrawn in time", _withdrawn),
     Story("desire", "Usage sent twice, pulled", _usage),
 ]

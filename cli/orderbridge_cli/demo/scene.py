@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
@@ -48,6 +49,19 @@ class Scene:
             if error.status != 404:
                 raise
             return {}
+
+    def attention(self, key: str) -> dict[str, Any]:
+        """Empty while nothing is failing."""
+        return self.subscription(key).get("attention") or {}
+
+    @contextmanager
+    def outage(self, customer: str) -> Iterator[None]:
+        """The provisioner answers 503 for this customer alone, since the stories share it."""
+        self.surroundings.provisioner.down_for.add(customer)
+        try:
+            yield
+        finally:
+            self.surroundings.provisioner.down_for.remove(customer)
 
     def wait(self, what: str, condition: Callable[[], object]) -> None:
         self.report(f"waiting for {what}")

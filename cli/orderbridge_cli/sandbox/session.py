@@ -21,6 +21,9 @@ from orderbridge_cli.simulators.provisioner import SimulatedProvisioner
 from orderbridge_cli.simulators.server import Server
 from orderbridge_cli.stack import Stack
 
+# Seconds in place of hours, so that a hold can be watched.
+QUICK_RETRIES = {"max_seconds": 4, "hold_after_seconds": 12}
+
 
 @dataclass(frozen=True)
 class Sandbox:
@@ -63,7 +66,8 @@ def simulated() -> Iterator[Surroundings]:
             server.app = marketplaces[name].handle
         provisioner, server = SimulatedProvisioner(), stack.enter_context(Server())
         server.app = provisioner.handle
-        yield Surroundings(client, provisioner, marketplaces, registry.configuration(server.url, marketplaces))
+        configuration = registry.configuration(server.url, marketplaces) | {"retry": dict(QUICK_RETRIES)}
+        yield Surroundings(client, provisioner, marketplaces, configuration)
 
 
 def point_at(api_url: str, marketplaces: Mapping[str, Simulator]) -> None:
