@@ -1,9 +1,6 @@
-"""Cloudesire's API for syndicated applications, and its events."""
+"""Cloudesire's API for syndicated applications."""
 
 import base64
-import hmac
-import itertools
-import json
 import math
 import re
 from collections import defaultdict
@@ -12,32 +9,28 @@ from typing import Any
 import httpx
 
 from orderbridge import exact_json
-from orderbridge_cli.simulators.base import Document, Refuse, Simulator, Standing, View, body_of, reply
+from orderbridge_cli.simulators.base import Document, Refuse, View, body_of, reply
+from orderbridge_cli.simulators.cloudesire_shop import SECRET as SECRET
+from orderbridge_cli.simulators.cloudesire_shop import Shop
 
 TOKEN = "sandbox-cloudesire-token"
-SECRET = "sandbox-cloudesire-secret"
 METRICS_TOKEN = "sandbox-metrics-token"
 LANGUAGES = ["en", "it"]
 _BASIC = "Basic " + base64.b64encode(b"vendor:sandbox-password").decode()
 _PAGE_CAP = 50
 _NEXT = {"PENDING": {"DEPLOYED", "FAILED"}, "UNDEPLOY_SENT": {"UNDEPLOYED"}}
-_STANDINGS = {"DEPLOYED": Standing.DELIVERED, "FAILED": Standing.REFUSED, "UNDEPLOYED": Standing.ENDED}
 
 
-class Cloudesire(Simulator):
+class Cloudesire(Shop):
     kind = "cloudesire"
 
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
-        self.subscriptions: dict[str, Document] = {}
-        self.users: dict[str, Document] = {"me": {"id": 1, "userName": "vendor", "userRole": "ROLE_VENDOR"}}
         self.invoices: dict[str, Document] = {}
         self.instructions: dict[str, Document] = {}
         self.recurring: dict[str, list[Document]] = {}
         self.statuses: dict[str, list[str]] = defaultdict(list)
         self.tells_totals = True
-        self._cancelled_from: dict[str, str] = {}
-        self._ids = itertools.count(2000)
 
     def settings(self) -> Document:
         return {
@@ -65,97 +58,11 @@ class Cloudesire(Simulator):
     def error(self, refusal: Refuse) -> httpx.Response:
         return reply({"errorHolders": [{"key": "error", "error": str(refusal)}]}, refusal.status)
 
-    def purchase(self, customer: str, seats: int = 5, *, notify: bool = True, **fields: object) -> str:
-        with self.lock:
-            key, user = str(next(self._ids)), self._register(customer)
-            self.subscriptions[key] = {
-                "id": int(key),
-                "type": "NORMAL",
-                "deploymentStatus": "PENDING",
-                "paid": True,
-                "buyer": {"url": f"user/{user}"},
-                "product": {"url": "product/10"},
-                "productVersion": {"url": "productVersion/11"},
-                "billingItems": _seats(seats),
-                "configurationParameters": [{"code": "region", "value": "eu"}],
-                "syndicatedEndpoints": [],
-                "createdAt": self.timestamp(),
-                "updatedAt": self.timestamp(),
-                "endDate": "2030-01-01T00:00:00Z",
-            } | fields
-        if notify:
-            self.client.send(self.event(key, "CREATED"))
-        return key
-
-    def update(self, key: str, *, notify: bool = True, **fields: object) -> None:
-        with self.lock:
-            self.subscriptions[key] |= fields | {"updatedAt": self.timestamp()}
-        if notify:
-            self.notify(key)
-
-    def change(self, key: str, seats: int, *, notify: bool = True) -> None:
-        self.update(key, billingItems=_seats(seats), notify=notify)
-
-    def cancel(self, key: str, *, notify: bool = True) -> None:
-        with self.lock:
-            if (present := self.subscriptions[key]["deploymentStatus"]) not in {"UNDEPLOY_SENT", "UNDEPLOYED"}:
-                self._cancelled_from[key] = present
-        self.update(key, deploymentStatus="UNDEPLOY_SENT", notify=notify)
-
-    def withdraw_cancellation(self, key: str, *, notify: bool = True) -> None:
-        """Back to the status that it had. Assumed, like `come_back`: the documents describe no way back."""
-        self._move(key, "UNDEPLOY_SENT", self._cancelled_from.get(key, "DEPLOYED"), notify)
-
-    def come_back(self, key: str, status: str = "PENDING", *, notify: bool = True) -> None:
-        """The same subscription is wanted again, after the vendor has confirmed its end."""
-        self._move(key, "UNDEPLOYED", status, notify)
-
-    def stop(self, key: str, *, notify: bool = True) -> None:
-        """As when an invoice is overdue. The customer's data is to be kept."""
-        self._move(key, "DEPLOYED", "STOPPED", notify)
-
-    def restart(self, key: str, *, notify: bool = True) -> None:
-        self._move(key, "STOPPED", "DEPLOYED", notify)
-
-    def change_buyer(self, key: str, customer: str, *, notify: bool = True) -> str:
-        """Gives the new buyer's id."""
-        user = self._register(customer)
-        self.update(key, buyer={"url": f"user/{user}"}, notify=notify)
-        return user
-
-    def notify(self, key: str) -> None:
-        self.client.send(self.event(key))
-
-    def event(self, key: str, kind: str = "MODIFIED", entity: str = "Subscription") -> httpx.Request:
-        event = {"entity": entity, "entityUrl": f"{entity.lower()}/{key}", "id": key, "type": kind}
-        return self.signed(json.dumps(event | {"date": self.timestamp()}, indent=2).encode())
-
-    def signed(self, body: bytes, secret: str = SECRET) -> httpx.Request:
-        signature = "sha1=" + hmac.new(secret.encode(), body, "sha1").hexdigest()
-        return httpx.Request("POST", self.webhook_url, headers={"CMW-Event-Signature": signature}, content=body)
-
     def pull(self, key: str, metric: str) -> Any:
         """Read a metric from the vendor, as the platform does every so often."""
         url = f"{self.webhook_url.replace('/webhooks/', '/metrics/')}/{metric}?token={METRICS_TOKEN}"
         response = self.client.get(url, headers={"CD-Subscription-Id": key})
         return exact_json.loads(response.raise_for_status().content)["value"]
-
-    def standing(self, key: str) -> Standing:
-        return _STANDINGS.get(self.subscriptions[key]["deploymentStatus"], Standing.WAITING)
-
-    def _register(self, customer: str) -> str:
-        with self.lock:
-            user = str(next(self._ids))
-            self.users[user] = {"id": int(user), "name": customer, "email": "buyer@example.com"}
-        return user
-
-    def _move(self, key: str, before: str, after: str, notify: bool) -> None:
-        with self.lock:
-            if (present := self.subscriptions[key]["deploymentStatus"]) != before:
-                raise ValueError(f"Subscription {key} is {present}, and would have to be {before}.")
-            self.update(key, deploymentStatus=after, notify=False)
-        if notify:
-            self.notify(key)
 
     def _admit(self, request: httpx.Request) -> None:
         if request.headers.get("CMW-Auth-Token") != TOKEN and request.headers.get("Authorization") != _BASIC:
@@ -240,7 +147,3 @@ class Cloudesire(Simulator):
         invoice = str(next(self._ids))
         self.invoices[invoice] = {"subscription": {"url": f"subscription/{key}"}, "lines": lines, "type": kind}
         return invoice
-
-
-def _seats(seats: int) -> list[Document]:
-    return [{"billingItem": {"url": "billingItem/12"}, "identifier": "seats", "unit": "user", "value": seats}]
