@@ -247,8 +247,19 @@ def test_a_failing_change_does_not_hold_up_a_stop(world, buy):
 def test_a_failing_order_gives_way_to_its_correction(world, buy, name):
     bought = buy(name, world.provisioner.impossible)
     bought.do("change", 9)
+    assert [each["subscription"]["quantity"] for each in bought.jobs if each["operation"] == "provision"] == [9]
     bought.is_at_rest()
-    assert (bought.tenant.seats, bought.operations.count("provision")) == (9, 1)
+
+
+@pytest.mark.parametrize("days", [0, 7])
+def test_an_order_that_is_first_seen_cancelled_is_served_if_that_is_withdrawn(world, buy, cloudesire, days):
+    world.configure("provisioner", keep_ended_days=days)
+    bought = Bought(world, "desire", cloudesire.purchase("Acme", notify=False))
+    outage = world.outage("desire PATCH")
+    bought.do("cancel")
+    outage.end()
+    bought.do("withdraw_cancellation")
+    bought.is_at_rest()
 
 
 def test_a_new_buyer_is_one_change_that_lists_the_customer(buy):

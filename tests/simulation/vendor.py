@@ -22,7 +22,7 @@ class Vendor:
         self.jobs = defaultdict(lambda: defaultdict(set))
         self.tenants = {}
         self.harm = defaultdict(list)
-        self.refused = defaultdict(set)
+        self.refused = defaultdict(Counter)
         self.callbacks = []
         self._chance, self._customers = chance, customers
         self._rounds, self._results = {}, {}
@@ -73,7 +73,7 @@ class Vendor:
         tenant = self.tenants.get(name)
         match operation:
             case "validate" | "change" if self._chance.random() < 0.06:
-                self.refused[name].add(operation)
+                self.refused[name][operation] += 1
                 return rejected()
             case "provision" if tenant:
                 # Keying on the subscription would hide a second job. Only a customer's return calls for one.

@@ -24,10 +24,13 @@ def judge_order(world, vendor, purchase):
 
     found, tenant = world.subscription(name), vendor.tenants.get(name)
     state, attention = found["state"], found["attention"]
-    assert bool(tenant) == (state in {"active", "suspended"}), f"{name}: {int(bool(tenant))} tenants, and is {state}"
-    if attention and lost and "out of licences" in attention["detail"]:
+    # A subscription that is first seen as ending may have a tenant from before the stack's time, so that is kept.
+    presumed = cancelled and found["kept_until"] and "provision" not in vendor.jobs[name]
+    exists = state in {"active", "suspended"} and not presumed
+    assert bool(tenant) == exists, f"{name}: {int(bool(tenant))} tenants, and is {state}"
+    if attention and attention["step"] == "change" and not cancelled and (lost or "change" in vendor.refused[name]):
         assert attention["held"], f"{name}: {attention}"
-        return "held, for a failing change whose correction failed visibly at AppXite"
+        return "held, for a change that was rejected, or whose correction was"
     if purchase.marketplace == "xite":
         assert all(each.status != "0" for each in orders), f"{name}: an order has no answer"
         failed = sum(each.status == "3" for each in orders)
@@ -43,8 +46,8 @@ def judge_order(world, vendor, purchase):
         assert standing is not Standing.DELIVERED, f"{name}: rejected, and shown as delivered"
     elif cancelled:
         assert standing is Standing.ENDED, f"{name}: {state}, {standing}"
-        if tenant:
-            assert tenant.suspended, f"{name}: has ended, and its tenant runs"
+        if tenant or presumed:
+            assert presumed or tenant.suspended, f"{name}: has ended, and its tenant runs"
             assert (found["kept_until"] or "") > exact_json.timestamp(world.clock()), f"{name}: is kept too long"
             return "ended, with its tenant kept"
         assert state == "ended", f"{name}: {state}, {standing}"
@@ -65,8 +68,9 @@ def _judge_jobs(vendor, purchase):
     intended = {
         "validate": 1 + purchase.returns + purchase.changes,
         "provision": 1 + purchase.returns,
-        # One that is in doubt when something else overtakes it is sent anew afterwards.
-        "change": purchase.changes and purchase.changes + interruptions,
+        # One that is in doubt when something else overtakes it is sent anew afterwards. So are orders that
+        # went together with one that was rejected.
+        "change": purchase.changes and purchase.changes + interruptions + vendor.refused[purchase.id]["change"],
         "suspend": interruptions + purchase.returns,
         "resume": interruptions,
         "deprovision": purchase.cancellations,
