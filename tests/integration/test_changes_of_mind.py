@@ -255,10 +255,11 @@ def test_a_failing_order_gives_way_to_its_correction(world, buy, name):
 def test_an_order_that_is_first_seen_cancelled_is_served_if_that_is_withdrawn(world, buy, cloudesire, days):
     world.configure("provisioner", keep_ended_days=days)
     bought = Bought(world, "desire", cloudesire.purchase("Acme", notify=False))
-    outage = world.outage("desire PATCH")
+    outage = break_provisioner(world, 503)
     bought.do("cancel")
-    outage.end()
     bought.do("withdraw_cancellation")
+    outage.end()
+    world.advance(minutes=30)
     bought.is_at_rest()
 
 

@@ -81,6 +81,9 @@ def _run(world, chance, orders, keep_ended_days):
             if purchase.marketplace == "xite":
                 world.marketplaces["xite"].notify(purchase.key)
         world.advance(minutes=45)
+    if world.api.get("/v1/status")["stuck"]:  # A correction was rejected, and the slip has to be held anew.
+        world.skip(hours=6)
+        world.advance(minutes=20)
 
     report = Report(
         Counter(verdict.judge_order(world, vendor, each) for each in customers.purchases),
