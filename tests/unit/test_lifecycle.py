@@ -5,12 +5,16 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from orderbridge.domain import outcomes
-from orderbridge.domain.job import Done
+from orderbridge.domain.commands import obey
+from orderbridge.domain.job import Done, Job, Operation
 from orderbridge.domain.lifecycle import Move, Run, Tell, Wait, next_step
 from orderbridge.domain.observation import Notice, Observation, Wanted
+from orderbridge.domain.rules import TABLE, Row
 from orderbridge.domain.setback import Backoff
 from orderbridge.domain.subscription import LIVE, State, Subscription
 from orderbridge.domain.terms import Item, Terms
+from orderbridge.domain.upgrading import upgraded
+from orderbridge.messages import Command
 
 NOW = datetime(2026, 12, 1, tzinfo=UTC)
 TERMS = Terms(plan="basic", items=(Item(id="a"), Item(id="b")))
@@ -96,3 +100,36 @@ def test_backoff_doubles_to_its_ceiling_with_jitter():
 
     assert (delays(0), delays(1)) == ([1, 2, 4, 5, 5], [2, 4, 8, 10, 10])
     assert Backoff(2, 10, 0, lambda: 0).delay(1, retry_after=60) == timedelta(seconds=60)
+
+
+def test_the_table_has_a_rule_for_every_state_and_every_word_of_a_marketplace():
+    assert (set(TABLE), set(Row._fields)) == (set(State), {each.name.lower() for each in Wanted})
+
+
+def format_1(state, **fields):
+    return upgraded(stored(state).but(tenant=True, delivered=True, **fields))
+
+
+def test_a_removal_from_format_1_may_have_arrived_and_is_overtaken_when_the_cancellation_is_withdrawn():
+    job = Job(id="job_1", operation=Operation.DEPROVISION, terms=TERMS, subject="", started_at=NOW, was_suspended=True)
+    subscription, operations = format_1(State.DEPROVISIONING, job=job), []
+    for _ in range(3):
+        subscription, step = settled(subscription, observed(Wanted.ACTIVE, running=TERMS))
+        if isinstance(step, Run):
+            operations.append(step.name)
+            begun = outcomes.begin(subscription, step.job, NOW)
+            subscription = outcomes.done(begun, step.job, Done(), needs_approval=False, now=NOW)
+    assert (operations, subscription.state) == (["provision", "resume"], State.ACTIVE)
+
+
+def test_a_pending_job_from_format_1_is_seen_through():
+    job = Job(
+        id="job_1", operation=Operation.CHANGE, terms=TERMS.but(plan="pro"), subject="", started_at=NOW, check_at=NOW
+    )
+    assert settled(format_1(State.ACTIVE, job=job), observed(Wanted.ENDED))[1].job.id == "job_1"
+
+
+def test_a_provisioning_that_format_1_gave_up_is_removed_when_it_is_finished():
+    stray = upgraded(stored(State.ENDED).but(stray=True))
+    late = obey(upgraded(stored(State.ENDED).but(abandoned="job_1")), Command.RESULT, "job_1", NOW)
+    assert [settled(each, observed(Wanted.ENDED))[1].name for each in (stray, late)] == ["deprovision"] * 2

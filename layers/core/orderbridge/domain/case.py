@@ -8,7 +8,7 @@ from orderbridge.domain import doubts, following, questions
 from orderbridge.domain.job import Job, Operation
 from orderbridge.domain.observation import Observation, Wanted
 from orderbridge.domain.steps import Clarify, Move, Run
-from orderbridge.domain.subscription import Actor, State, Subscription
+from orderbridge.domain.subscription import LIVE, Actor, State, Subscription
 from orderbridge.domain.terms import Terms
 from orderbridge.domain.value import digest
 
@@ -52,11 +52,6 @@ class Case:
         return self.observed.running is not None and not ours
 
     @property
-    def doubts_of_leaving(self) -> doubts.Doubts:
-        """The next state does not say that the tenant is suspended, so a doubt has to."""
-        return doubts.joined(self.stored.doubts, [doubts.ACCESS] if self.stored.state is State.SUSPENDED else [])
-
-    @property
     def question(self) -> Work:
         question = questions.unanswered(self.stored, self.observed)
         return (Clarify(question),) if question else ()
@@ -67,6 +62,10 @@ class Case:
 
     def move(self, event: str, state: State, detail: str | None = None, **changes: Any) -> Move:
         by = Actor.OPERATOR if self.stored.ending else Actor.MARKETPLACE
+        if self.stored.state in LIVE and state not in LIVE:
+            # The new state does not say whether the tenant is suspended, so a doubt has to.
+            access = [doubts.ACCESS] if self.stored.state is State.SUSPENDED else []
+            changes |= {"doubts": doubts.joined(self.stored.doubts, access), "declined": None}
         return Move(self.stored.record(event, by, self.now, detail, state=state, **changes))
 
     def access(self, *, suspended: bool, last: bool = True) -> Work:

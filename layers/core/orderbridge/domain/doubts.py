@@ -1,6 +1,6 @@
 """What is not known about a tenant, because a job that may have reached the provisioner was given up.
 
-A doubt is one of the three names below, or the name of a field of the terms. It stands until a later job settles it.
+A doubt is one of the four names below, or the name of a field of the terms. It stands until a later job settles it.
 """
 
 from collections.abc import Iterable
@@ -14,9 +14,11 @@ REMOVED = "removed"
 """It may have been removed."""
 ACCESS = "access"
 """It may be running or suspended."""
+ANY_TERMS = "terms"
+"""It may be on terms that are long past."""
 
 EXISTENCE = frozenset({MADE, REMOVED})
-TERMS = frozenset(Terms.model_fields)
+TERMS = frozenset({ANY_TERMS, *Terms.model_fields})
 
 Doubts = tuple[str, ...]
 

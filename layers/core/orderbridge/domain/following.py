@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from orderbridge.domain import doubts, questions
-from orderbridge.domain.job import Done
+from orderbridge.domain.job import Done, Operation, Reach
 from orderbridge.domain.observation import GONE, Notice, Observation, Wanted
 from orderbridge.domain.subscription import CLOSED, LIVE, OPENING, Actor, State, Subscription
 
@@ -33,7 +33,7 @@ def follow(stored: Subscription, observed: Observation, now: datetime) -> Subscr
     stored = stored.but(
         mark=observed.mark,
         references=stored.references | dict(observed.references),
-        delivered=stored.delivered or (stored.state in LIVE and observed.running is not None),
+        delivered=stored.delivered or (observed.running is not None and _is_ours(stored)),
         delivery=_still_owed(stored, observed),
         refusal_shown=stored.refusal_shown or shown_closed,
         trial_ended_at=stored.trial_ended_at or paid_now,
@@ -64,6 +64,12 @@ def _first_sight(stored: Subscription, observed: Observation, now: datetime) -> 
     if observed.running is not None:
         return adopted(stored, observed, now)
     return stored.record("received", Actor.MARKETPLACE, now, state=_FIRST_STATE.get(observed.wanted, State.VALIDATING))
+
+
+def _is_ours(stored: Subscription) -> bool:
+    """Whether a tenant that shows as delivered is the one that we run, or are taking down."""
+    job = stored.job
+    return stored.state in LIVE or bool(job and job.operation is Operation.DEPROVISION and job.reach is Reach.ACCEPTED)
 
 
 def _still_owed(stored: Subscription, observed: Observation) -> Done | None:

@@ -72,13 +72,16 @@ def done(stored: Subscription, job: Job, result: Done, *, needs_approval: bool, 
 
 
 def changes_of(stored: Subscription, job: Job) -> dict[str, dict[str, Any]]:
-    return job.terms.changes_from(stored.terms, job.settles) if job.operation is Operation.CHANGE else {}
+    doubted = [each for each in job.settles if each != doubts.ANY_TERMS]
+    return job.terms.changes_from(stored.terms, doubted) if job.operation is Operation.CHANGE else {}
 
 
 def finished_late(stored: Subscription, job_id: str, now: datetime) -> Subscription:
     """The provisioner has carried out a job that was overtaken, perhaps after the one that overtook it."""
     raised = stored.overtaken[job_id]
     made = doubts.MADE in raised
+    if made:
+        raised = (*raised, doubts.ANY_TERMS)
     return stored.record(
         "provisioned_late" if made else "finished_late",
         Actor.PROVISIONER,
@@ -110,7 +113,7 @@ def rejected(stored: Subscription, job: Job, result: Rejected, observed: Observa
     opening = job.operation in {Operation.VALIDATE, Operation.PROVISION}
     if opening and stored.state is State.REJECTED:
         return stored
-    if opening and observed.refusable:
+    if opening and observed.refusable and not stored.has_served:
         return reject(stored, reason, Actor.PROVISIONER, now).but(closed_on=GONE)
     if stored.delivered and Notice.ANSWER in observed.takes and job.subject == observed.request and not stored.ending:
         state = stored.state if stored.state in LIVE else stored.standing

@@ -44,7 +44,8 @@ def approve(case: Case) -> Decision:
 
 
 def provision(case: Case) -> Decision:
-    return Todo(case.question or case.run(Operation.PROVISION, case.observed.terms))
+    last = case.wanted is not Wanted.SUSPENDED
+    return Todo(case.question or case.run(Operation.PROVISION, case.observed.terms, last=last))
 
 
 def restore(case: Case) -> Decision:
@@ -57,7 +58,8 @@ def cancel(case: Case) -> Decision:
 
 
 def refuse(case: Case) -> Decision:
-    return case.move("refused", State.REJECTED)
+    """Only a tenant that its customer never had is removed because the order failed."""
+    return wait(case) if case.stored.has_served else case.move("refused", State.REJECTED)
 
 
 def serve(case: Case) -> Decision:
@@ -86,8 +88,7 @@ def keep(case: Case) -> Decision:
 
 
 def fail(case: Case) -> Decision:
-    """Only a tenant that its customer never had is removed because the order failed."""
-    return keep(case) if case.stored.delivered else refuse(case)
+    return keep(case) if case.stored.has_served else refuse(case)
 
 
 def wind_down(case: Case) -> Decision:
@@ -95,7 +96,7 @@ def wind_down(case: Case) -> Decision:
     stored = case.stored
     until = (stored.cancelled_at or case.now) + (timedelta(0) if stored.ending else case.keep)
     if until <= case.now:
-        return case.move("cancelled", State.DEPROVISIONING, kept_until=None, doubts=case.doubts_of_leaving)
+        return case.move("cancelled", State.DEPROVISIONING, kept_until=None)
     if until != stored.kept_until:
         return case.move("kept", stored.state, f"until {until:%Y-%m-%d %H:%M} UTC", kept_until=until)
     return Todo(case.access(suspended=True), until)
@@ -122,7 +123,7 @@ def reopen(case: Case) -> Decision:
     # A failed order that a person reopens may still be delivered by hand. Any other was shown as delivered already.
     returns = stored.returns + (stored.state is not State.REJECTED or doubts.REMOVED in stored.doubts)
     if stored.tenant:
-        return case.move("reopened", State.PROVISIONING, returns=returns, doubts=case.doubts_of_leaving, **again)
+        return case.move("reopened", State.PROVISIONING, returns=returns, **again)
     return case.move("reopened", State.VALIDATING, returns=returns, doubts=(), **again)
 
 
@@ -135,7 +136,8 @@ def rest(case: Case) -> Decision:
     """Remove what is left. If it was closed against the marketplace's word, ask when that word is a new one."""
     stored, observed = case.stored, case.observed
     can_be_refused = Notice.ANSWER in observed.takes if stored.ending else observed.refusable
-    if not stored.tenant and stored.closed_on not in {None, observed.demand} and not can_be_refused:
+    asks_anew = stored.closed_on not in {None, observed.demand} and not can_be_refused
+    if asks_anew and not (stored.ending and stored.tenant):
         return Todo((Clarify(questions.WANTED_AGAIN),))
     return remove(case)
 

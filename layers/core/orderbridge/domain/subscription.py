@@ -126,6 +126,11 @@ class Subscription(Value):
         return min(self.setbacks, key=lambda setback: (not setback.held, setback.since), default=None)
 
     @property
+    def has_served(self) -> bool:
+        """Whether there may be a tenant that holds the customer's work."""
+        return self.tenant and self.delivered
+
+    @property
     def standing(self) -> State:
         """The state of a tenant whose removal is called off. If in doubt it is taken for suspended, and resumed."""
         return State.SUSPENDED if ACCESS in self.doubts else State.ACTIVE
