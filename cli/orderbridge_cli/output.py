@@ -24,6 +24,11 @@ def plain(value: object, style: str = "") -> Text:
     return Text(_UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text), style)
 
 
+def moment(timestamp: str) -> str:
+    """One of the API's timestamps, which are in UTC, to the second."""
+    return timestamp[:19].replace("T", " ")
+
+
 def say(value: object = "", style: str = "") -> None:
     out.print(plain(value, style), soft_wrap=True)
 

@@ -1,9 +1,11 @@
 """What an operator does, by the command line."""
 
+import httpx
 import pytest
 
 from orderbridge_cli.simulators.base import Standing
-from orderbridge_cli.simulators.registry import SIMULATORS
+from orderbridge_cli.simulators.provisioner import SECRET
+from orderbridge_cli.simulators.registry import ADMIN_KEY, SIMULATORS
 from tests.support.lambdas import ROOT
 from tests.support.provisioner import PENDING, done
 
@@ -166,3 +168,52 @@ def test_doctor_gives_each_fault_a_fix(world, cli, avaplace):
     expected = {"desire: credentials", "desire: last poll", "ava: consumer", "ava: usage", "provisioner: ping"}
     assert (code, set(found)) == (1, expected)
     assert all(each["fix"] for each in found.values())
+
+
+@pytest.mark.parametrize("name", SIMULATORS)
+def test_the_operator_alone_sees_the_provisioners_error_and_nobody_its_secrets(
+    world, cli, provisioner, logged, monkeypatch, name
+):
+    secrets, sent, marketplace = [ADMIN_KEY, SECRET, "hunter2"], [], world.marketplaces[name]
+    handle = marketplace.handle
+    monkeypatch.setattr(marketplace, "handle", lambda request: sent.append(request.content) or handle(request))
+    body = {"error": "database is down", "seen": secrets[:2], "at": "postgres://app:hunter2@db/app"}
+    provisioner.answer("provision", lambda _: httpx.Response(500, json=body))
+    subscription = f"{name}:{marketplace.purchase('Acme')}"
+    world.advance(hours=7)
+    shown = [cli(*each).out for each in (["status"], ["doctor"], ["subscriptions", "show", subscription])]
+    shown += [str(world.history(subscription)), *world.announcer.notes]
+    assert ["database is down" in each for each in shown] == [True] * 5
+    assert [each for each in secrets if each in str([shown, logged, world.table.rows()])] == []
+    assert b"database" not in b"".join(sent)
+
+
+def test_a_pending_job_says_when_it_is_next_asked(world, cli, avaplace, provisioner):
+    provisioner.answer("provision", PENDING, done())
+    subscription = f"ava:{avaplace.purchase('Acme')}"
+    world.settle()
+    job = world.subscription(subscription)["pending_job"]
+    assert (job["id"], job["asks_at"]) == (provisioner.jobs(subscription)[-1]["job_id"], "2026-12-10T12:00:30Z")
+    shown = cli("subscriptions", "show", subscription).out
+    assert (f"provision {job['id']}" in shown, "2026-12-10 12:00:30 UTC" in shown) == (True, True)
+    world.advance(30)
+    assert world.subscription(subscription)["pending_job"] is None
+
+
+def test_the_plans_name_and_how_long_a_tenant_is_kept_are_shown(world, cli, cloudesire):
+    world.configure("provisioner", keep_ended_days=7)
+    subscription = f"desire:{(key := cloudesire.purchase('Acme'))}"
+    world.settle()
+    world.configure("plans", platinum={"ids": {"desire": [world.subscription(subscription)["plan"]]}})
+    cloudesire.cancel(key)
+    world.settle()
+    for shown in (cli("subscriptions", "list").out, cli("subscriptions", "show", subscription).out):
+        assert ("platinum" in shown, "2026-12-17 12:00:00 UTC" in shown) == (True, True)
+
+
+def test_a_questions_note_names_the_commands_that_answer_it(world, avaplace):
+    avaplace.purchase("Acme", isNonStandard=True, nonStandardStatusInfo={"systemStatus": "Negotiating"})
+    world.settle()
+    (note,) = world.announcer.notes
+    commands = [line.split()[1] for line in note.splitlines() if line.startswith("orderbridge ")]
+    assert commands == ["subscriptions", "approve", "reject", "end"]

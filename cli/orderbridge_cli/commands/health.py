@@ -1,6 +1,7 @@
 """The commands for a stack's health."""
 
 from collections.abc import Iterable
+from typing import Annotated, Any
 
 import typer
 
@@ -14,7 +15,7 @@ app = typer.Typer()
 dead_letters = typer.Typer(help="Messages that failed too often.", no_args_is_help=True)
 
 _GROUPS = {
-    "held": "Held: mend the cause, then `orderbridge retry ID`; or give up with `reject ID --reason TEXT`",
+    "held": "Held: mend the cause or answer the question. `orderbridge retry ID` tries again at once",
     "stuck": "Stuck for over 15 minutes",
     "awaiting_approval": "Awaiting approval: `orderbridge approve ID` or `reject ID`",
 }
@@ -24,16 +25,41 @@ _STYLES = {"ok": "green", "warn": "yellow", "fail": "bold red"}
 
 @app.command()
 @connected
-def status(connection: Connection, as_json: AsJson = False) -> None:
+def status(
+    connection: Connection,
+    check: Annotated[bool, typer.Option("--check", help="Exit with 1 if anything needs a person.")] = False,
+    as_json: AsJson = False,
+) -> None:
     """Show what needs a person."""
     found = connection.api.get("/v1/status")
+    outages, notes = [_outage(each) for each in found.get("outages", [])], _notes(found)
+    needs_person = bool(outages or notes) or any(found[group] for group in _GROUPS)
     if as_json:
         output.print_json(found)
-        return
-    for group, title in _GROUPS.items():
-        if listed := found[group]:
-            output.say(f"{title} ({len(listed)})", "bold")
-            output.print_table(subscriptions.COLUMNS, map(subscriptions.row, listed[:_SHOWN]))
+    else:
+        for outage in outages:
+            output.say(outage, "bold red")
+        for group, title in _GROUPS.items():
+            if listed := found[group]:
+                output.say(f"{title} ({len(listed)})", "bold")
+                output.print_table(subscriptions.COLUMNS, map(subscriptions.row, listed[:_SHOWN]))
+        for note in notes:
+            output.say(note, "yellow")
+        if not needs_person:
+            output.say("Nothing needs a person.", "green")
+        if found["retrying"]:
+            output.say(f"Being retried: {len(found['retrying'])}.")
+    if check and needs_person:
+        raise typer.Exit(1)
+
+
+def _outage(outage: dict[str, Any]) -> str:
+    outlook = "It answers again, and they are going on" if outage["recovering"] else "They go on when it answers"
+    since = f"Outage of {outage['peer']} since {output.moment(outage['since'])} UTC"
+    return f"{since}: {outage['detail']}. Subscriptions that wait for it: {outage['waiting']}. {outlook}."
+
+
+def _notes(found: dict[str, Any]) -> list[str]:
     notes = [
         found["outbox"] and f"Calls that bill, and need you: {found['outbox']}. See `orderbridge outbox list`.",
         found["dead_letters"] and f"Dead letters: {found['dead_letters']}. See `orderbridge dead-letters list`.",
@@ -45,12 +71,7 @@ def status(connection: Connection, as_json: AsJson = False) -> None:
         if each["waiting"] and (each["obstacle"] or each["age_seconds"] > found["usage_alarm_seconds"]):
             waited = f"usage has waited {each['age_seconds'] // 60} minutes"
             notes.append(f"{each['marketplace']}: {each['obstacle'] or waited}.")
-    for note in filter(None, notes):
-        output.say(note, "yellow")
-    if not any(notes) and not any(found[group] for group in _GROUPS):
-        output.say("Nothing needs a person.", "green")
-    if found["retrying"]:
-        output.say(f"Being retried: {len(found['retrying'])}.")
+    return list(filter(None, notes))
 
 
 @app.command("doctor")

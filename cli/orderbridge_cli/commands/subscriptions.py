@@ -15,6 +15,7 @@ app = typer.Typer(help="List and show subscriptions.", no_args_is_help=True)
 verbs = typer.Typer()
 
 COLUMNS = ("Subscription", "State", "Customer", "Attention")
+_OPTIONAL = ("plan_name", "kept_until")
 
 
 def row(subscription: dict[str, Any]) -> tuple[object, ...]:
@@ -38,7 +39,9 @@ def list_subscriptions(
     found = list(islice(connection.api.every("/v1/subscriptions", state=state, marketplace=marketplace), limit))
     if marketplace and not found and marketplace not in (names := connection.api.get("/v1/status")["marketplaces"]):
         raise typer.BadParameter(f"the configuration has {', '.join(names)}", param_hint="--marketplace")
-    output.print_rows(found, COLUMNS, [row(each) for each in found], as_json=as_json)
+    more = [name for name in _OPTIONAL if any(each.get(name) for each in found)]
+    rows = [(*row(each), *(_value(each, name) for name in more)) for each in found]
+    output.print_rows(found, (*COLUMNS, *map(_title, more)), rows, as_json=as_json)
 
 
 @app.command()
@@ -51,13 +54,14 @@ def show(connection: Connection, subscription: SubscriptionId, as_json: AsJson =
         output.print_json(found | {"history": history})
         return
     facts = [*zip(COLUMNS, row(found), strict=True), ("E-mail", found["customer"]["email"])]
-    shown = ("product", "plan", "quantity", "trial", "test", "ends_at", "application_url", "reason")
-    facts += [(name.replace("_", " ").capitalize(), found[name]) for name in shown]
+    shown = ("product", "plan", "plan_name", "quantity", "trial", "test", "ends_at", "kept_until", "application_url")
+    facts += [(_title(name), _value(found, name)) for name in (*shown, "reason")]
+    if job := found.get("pending_job"):
+        facts += [("Pending job", f"{job['operation']} {job['id']}"), ("Next asked", _utc(job["asks_at"]))]
+    elif found["attention"] and found["attention"]["retry_at"]:
+        facts.append(("Next try", _utc(found["attention"]["retry_at"])))
     output.print_table(("", ""), [(name, value) for name, value in facts if value])
-    lines = [
-        (each["at"][:19].replace("T", " "), each["event"], each["state"], each["by"], each["detail"])
-        for each in history
-    ]
+    lines = [(output.moment(each["at"]), each["event"], each["state"], each["by"], each["detail"]) for each in history]
     output.print_table(("When (UTC)", "What", "State", "By", "Detail"), lines)
 
 
@@ -82,8 +86,22 @@ def reject(
 
 @verbs.command()
 @connected
-def retry(connection: Connection, subscription: SubscriptionId, as_json: AsJson = False) -> None:
+def retry(
+    connection: Connection,
+    subscription: Annotated[str | None, typer.Argument(metavar="[SUBSCRIPTION]", help="Such as desire:2388.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every held subscription, a few at a time.")] = False,
+    marketplace: Annotated[str | None, typer.Option(help="With --all: only those of this marketplace.")] = None,
+    as_json: AsJson = False,
+) -> None:
     """Resume a step that is held or waiting for a retry."""
+    if everything == (subscription is not None):
+        raise typer.BadParameter("give either a subscription or --all")
+    if marketplace is not None and not (everything and marketplace):
+        raise typer.BadParameter("takes a marketplace's name, and goes with --all", param_hint="--marketplace")
+    if subscription is None:
+        reply = connection.api.post("/v1/retry", marketplace=marketplace)
+        output.print_done(reply, "Queued. Follow it with `orderbridge status`.", as_json=as_json)
+        return
     if not connection.api.get(f"/v1/subscriptions/{segment(subscription)}")["attention"]:
         output.warn("No step of it has failed. It will only be looked at again.")
     _tell(connection, subscription, "retry", {}, as_json)
@@ -135,6 +153,19 @@ def poll(
 ) -> None:
     """Poll every marketplace now, and retry now all that waits for a retry."""
     output.print_done(connection.api.post("/v1/poll", full=full), "The poll is queued.", as_json=as_json)
+
+
+def _title(name: str) -> str:
+    return name.replace("_", " ").capitalize()
+
+
+def _value(subscription: dict[str, Any], name: str) -> object:
+    value = subscription.get(name)
+    return _utc(value) if value and name == "kept_until" else value
+
+
+def _utc(timestamp: str) -> str:
+    return f"{output.moment(timestamp)} UTC"
 
 
 def _tell(connection: Connection, subscription: str, verb: str, body: object, as_json: bool) -> None:

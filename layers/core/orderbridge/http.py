@@ -1,7 +1,7 @@
 """Outgoing HTTP: bounded in time and size, with every failure classified."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import Any
@@ -25,8 +25,10 @@ logging.getLogger("httpx").setLevel(logging.WARNING)
 class Http:
     """Calls to one peer. Nothing is retried here: the caller knows whether that is safe."""
 
-    def __init__(self, peer: str, client: httpx.Client) -> None:
+    def __init__(self, peer: str, client: httpx.Client, secrets: Callable[[], Iterable[str]] = tuple) -> None:
         self.peer = peer
+        self.secrets = secrets
+        """What must not be shown, should the peer's reply repeat it."""
         self._client = client
 
     def close(self) -> None:

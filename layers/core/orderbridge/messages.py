@@ -51,6 +51,12 @@ class Chore(StrEnum):
     SEND = "send"
     FLUSH = "flush"
     HURRY_OUTBOX = "hurry_outbox"
+    RECOVER = "recover"
+    """Try the peer that the subject names. For a marketplace this takes the place of its poll."""
+    EXPLAIN = "explain"
+    WAVE = "wave"
+    RETRY_ALL = "retry_all"
+    RETRY = "retry"
 
 
 @dataclass(frozen=True)

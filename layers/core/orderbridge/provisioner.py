@@ -1,13 +1,16 @@
 """The client of the vendor's provisioner."""
 
 import uuid
+from contextlib import suppress
 from datetime import datetime
 
+import httpx
 from pydantic import ValidationError
 from standardwebhooks import Webhook
 
 from orderbridge import exact_json
 from orderbridge.domain.job import Operation, Rejected, Reply, read_reply
+from orderbridge.domain.masking import excerpt, secrets_in
 from orderbridge.errors import Cause, Failure
 from orderbridge.http import Http
 from orderbridge.settings import ProvisionerSettings
@@ -45,7 +48,8 @@ class Provisioner:
         headers, body = signed_request(
             self._settings.secret.get_secret_value(), f"ping_{uuid.uuid4().hex}", "ping", "{}", now
         )
-        self._http.check(self._http.send("POST", self._settings.url, headers=headers, content=body))
+        response = self._http.send("POST", self._settings.url, headers=headers, content=body)
+        self._http.check(response, self._said(response))
 
     def ask(self, job_id: str, operation: Operation, data: str, now: datetime) -> Reply:
         """Send a job once. Anything but a reply of the protocol is a Failure."""
@@ -54,12 +58,24 @@ class Provisioner:
         response = self._http.send(
             "POST", self._settings.url, headers=headers, content=body, timeout=self._settings.timeout_seconds
         )
-        if response.status_code != 422:
-            self._http.check(response)
+        if response.status_code == 422:
+            return self._rejection(response, operation)
+        self._http.check(response, self._said(response))
         try:
-            reply = checked_reply(self._http.json(response), operation)
+            return checked_reply(self._http.json(response), operation)
         except ValueError as error:
             raise Failure(f"the provisioner's reply breaks the protocol: {error}", Cause.BAD_REPLY) from None
-        if response.status_code == 422 and not isinstance(reply, Rejected):
-            raise Failure('the provisioner answered 422 without the status "rejected"', Cause.BAD_REPLY)
-        return reply
+
+    def _rejection(self, response: httpx.Response, operation: Operation) -> Rejected:
+        with suppress(ValueError, Failure):
+            if isinstance(reply := checked_reply(self._http.json(response), operation), Rejected):
+                return reply
+        parts = ('the provisioner answered 422 without the status "rejected"', self._said(response))
+        raise Failure(": ".join(filter(None, parts)), Cause.BAD_REPLY)
+
+    def _said(self, response: httpx.Response) -> str:
+        """The start of an error's body. A success may hold a tenant's passwords, and is never quoted."""
+        if response.is_success:
+            return ""
+        secrets = (*secrets_in(self._settings), *self._http.secrets())
+        return excerpt(response.content, secrets, response.encoding or "utf-8")

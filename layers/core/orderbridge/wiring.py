@@ -107,9 +107,10 @@ class Bridge:
         return httpx.Client()
 
     def http(self, peer: str) -> "Http":
+        from orderbridge.domain.masking import secrets_in
         from orderbridge.http import Http
 
-        return Http(peer, self.http_client)
+        return Http(peer, self.http_client, lambda: secrets_in(vars(self.config)))
 
     def marketplace(self, name: str) -> "Marketplace":
         marketplace = self.configured(name)

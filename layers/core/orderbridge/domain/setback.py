@@ -47,6 +47,13 @@ class Setback(Value):
     """None while the step is held for an operator."""
     refusal: str | None = None
     """The provisioner's reason, which unlike `detail` is meant for the customer."""
+    was_held: bool = False
+    """Whether it was let out of a hold for one try."""
+
+    @property
+    def summary(self) -> str:
+        """The detail without what the peer itself said."""
+        return self.detail.partition(":")[0]
 
     @property
     def held(self) -> bool:
@@ -63,10 +70,12 @@ class Setback(Value):
 
     def released(self, now: datetime) -> Self:
         """Due for one more try. If that fails it is held again at once, since it has been failing for so long."""
-        return self.but(retry_at=now)
+        return self.but(retry_at=now, was_held=self.held or self.was_held)
 
     def is_news_after(self, previous: "Setback | None") -> bool:
         """Whether it is worth a line in the history: each cause and each hold is, and a retry is not."""
+        if previous and (previous.held or previous.was_held) and previous.mends_itself and self.mends_itself:
+            return not self.held
         return previous is None or (previous.cause, previous.held) != (self.cause, self.held)
 
     def blocks(self, now: datetime) -> bool:
@@ -78,6 +87,7 @@ def after_failure(
 ) -> Setback:
     since, attempts = (previous.since, previous.attempts + 1) if previous else (now, 1)
     hopeless = failure.cause in {Cause.DEADLINE, Cause.UNCLEAR} or backoff.exhausted(since, now)
+    still_held = previous is not None and previous.was_held
     return Setback(
         step=step,
         subject=subject,
@@ -85,5 +95,5 @@ def after_failure(
         detail=str(failure),
         since=since,
         attempts=attempts,
-        retry_at=None if hopeless else now + backoff.delay(attempts, failure.retry_after),
+        retry_at=None if hopeless or still_held else now + backoff.delay(attempts, failure.retry_after),
     )

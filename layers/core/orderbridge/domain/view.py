@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Any
 
+from orderbridge.domain.job import Operation
 from orderbridge.domain.plans import Plans
 from orderbridge.domain.subscription import Actor, State, Subscription
 from orderbridge.domain.terms import Terms
@@ -47,6 +48,18 @@ class SubscriptionView(Terms):
             kept_until=subscription.kept_until,
             **dict(subscription.terms),
         )
+
+
+class PendingJob(Value):
+    id: str
+    operation: Operation
+    started_at: datetime
+    asks_at: datetime
+    """When the provisioner is next asked about it."""
+
+
+class SubscriptionDetail(SubscriptionView):
+    pending_job: PendingJob | None = None
 
 
 class JobData(Value):

@@ -1,10 +1,20 @@
 """Telling programs, people and the dashboard what happened. Each may be told twice, and none not at all."""
 
+from orderbridge.domain.commands import objection
+from orderbridge.domain.job import Operation
+from orderbridge.domain.outage import PROVISIONER, Health
 from orderbridge.domain.outbox import OutboxEntry
-from orderbridge.domain.subscription import Entry, State, Subscription
+from orderbridge.domain.steps import Clarify
+from orderbridge.domain.subscription import Actor, Entry, State, Subscription
 from orderbridge.domain.view import StateChange
+from orderbridge.messages import Chore, Command, Task
 from orderbridge.services.ports import Ports
+from orderbridge.storage.health import PeerHealth
 from orderbridge.telemetry import Metric, log, measure
+
+# Long enough for the holds of one outage to be seen together.
+_GATHER_SECONDS = 5
+_DONE = {operation.removesuffix("e") + "ed": operation.value for operation in Operation}
 
 
 def announce(ports: Ports, subscription: Subscription) -> bool:
@@ -13,6 +23,7 @@ def announce(ports: Ports, subscription: Subscription) -> bool:
     names = {"stack": ports.stack_name, "subscription": subscription.id, "marketplace": subscription.marketplace}
     changes = [StateChange.model_validate(dict(each) | names) for each in entries if each.is_transition]
     try:
+        _note_success(ports, entries)
         if changes:
             ports.announcer.publish(changes)
         _ask_for_a_person(ports, subscription)
@@ -35,18 +46,49 @@ def announce_entry(ports: Ports, entry: OutboxEntry) -> None:
         log.exception("An outbox entry could not be announced")
 
 
+def command_lines(ports: Ports, *commands: str) -> list[str]:
+    return [_command(ports, each) for each in commands]
+
+
 def _ask_for_a_person(ports: Ports, subscription: Subscription) -> None:
-    name, entries, setback = subscription.id, subscription.unpublished, subscription.attention
+    name, entries = subscription.id, subscription.unpublished
+    reject = f"reject {name} --reason '...'"
     if subscription.state is State.AWAITING_APPROVAL and any(each.is_transition for each in entries):
-        subject, text = f"Awaits approval: {name}", f"{name} is validated, and waits for you."
-        commands = [f"approve {name}", f"reject {name} --reason '...'"]
-    elif setback and setback.held and any(each.event == "held" for each in entries):
-        subject, text = f"Needs attention: {name}", f"{name} is held at {setback.step}: {setback.detail}"
-        commands = [f"retry {name}", f"reject {name} --reason '...'"]
-    else:
-        return
-    lines = [_command(ports, each) for each in (f"subscriptions show {name}", *commands)]
-    ports.announcer.notify(subject, "\n".join([text, "", *lines]))
+        text = f"{name} is validated, and waits for you."
+        _notify(ports, name, "Awaits approval", text, [f"approve {name}", reject])
+    newly_held = {(each.detail or "").partition(":")[0] for each in entries if each.event == "held"}
+    for setback in (each for each in subscription.setbacks if each.held and each.step in newly_held):
+        if setback.mends_itself:
+            _have_explained(ports, setback.peer(subscription.marketplace))
+            continue
+        commands = [f"retry {name}", reject]
+        if setback.step == Clarify.name:
+            answers = {Command.APPROVE: f"approve {name}", Command.REJECT: reject, Command.END: f"end {name}"}
+            commands = [words for command, words in answers.items() if not objection(subscription, command)]
+        _notify(ports, name, "Needs attention", f"{name} is held at {setback.step}: {setback.detail}", commands)
+
+
+def _notify(ports: Ports, name: str, subject: str, text: str, commands: list[str]) -> None:
+    lines = command_lines(ports, f"subscriptions show {name}", *commands)
+    ports.announcer.notify(f"{subject}: {name}", "\n".join([text, "", *lines]))
+
+
+def _have_explained(ports: Ports, peer: str) -> None:
+    """Only the scheduler sees whether this hold is one of many, so the note is left to it."""
+    stored = PeerHealth(ports.table).get(peer)
+    if not (stored and stored.value.outage):
+        ports.queues.task(Task(Chore.EXPLAIN, peer), _GATHER_SECONDS)
+
+
+def _note_success(ports: Ports, entries: tuple[Entry, ...]) -> None:
+    """A job that is done, while others of its kind fail, shows that the provisioner is not down."""
+    done = {_DONE.get(each.event) for each in entries if each.by is Actor.PROVISIONER} - {None}
+
+    def noted(health: Health | None) -> Health | None:
+        return health.but(worked=True) if health and done.intersection(health.watched) else None
+
+    if done:
+        PeerHealth(ports.table).update(PeerHealth.key(PROVISIONER), noted)
 
 
 def _command(ports: Ports, words: str) -> str:

@@ -1,17 +1,21 @@
 """Testing the set-up from where the stack runs. Nothing is changed."""
 
+from itertools import islice
+
 from orderbridge.errors import Failure, OutOfTime, Problem
 from orderbridge.marketplaces.billing import BillsUsage
 from orderbridge.marketplaces.protocol import Check
 from orderbridge.provisioner import Provisioner
 from orderbridge.services import usage
+from orderbridge.services.outages.waiting import waiting_for
 from orderbridge.services.ports import Ports
+from orderbridge.services.survey import MAX_COUNTED
 
 
 def checks(ports: Ports, peer: str, api_url: str) -> list[Check]:
     config = ports.configs.recheck()
     if peer == "provisioner":
-        return [_ping(ports)]
+        return [_ping(ports), *_failing(ports, peer, "jobs")]
     if peer not in config.marketplaces:
         raise Problem(404, "There is no such marketplace.")
     marketplace, found = ports.marketplace(peer), list[Check]()
@@ -24,7 +28,17 @@ def checks(ports: Ports, peer: str, api_url: str) -> list[Check]:
         found.append(
             Check.of("usage", "set up", usage.obstacle(ports, peer), "Set it, if you bill usage there.", "warn")
         )
-    return found
+    return [*found, *_failing(ports, peer, "subscriptions")]
+
+
+def _failing(ports: Ports, peer: str, name: str) -> list[Check]:
+    """A peer can take the harmless call and fail at all real work."""
+    waiting = list(islice(waiting_for(ports, peer), MAX_COUNTED))
+    if not waiting:
+        return []
+    first = min(waiting, key=lambda each: each.setback.since)
+    detail = f"{len(waiting)} failing, such as {first.id} at {first.setback.step}: {first.setback.detail}"
+    return [Check(name=name, verdict="fail", detail=detail, fix="Mend the cause, and they go on by themselves.")]
 
 
 def _ping(ports: Ports) -> Check:

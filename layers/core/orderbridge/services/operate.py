@@ -5,11 +5,13 @@ from itertools import islice
 
 from orderbridge.domain.commands import objection
 from orderbridge.domain.subscription import State, Subscription, split_id
+from orderbridge.domain.view import PendingJob, SubscriptionDetail, SubscriptionView
 from orderbridge.errors import Failure, NotFound, Problem
 from orderbridge.marketplaces.protocol import Numbered
 from orderbridge.marketplaces.reading import checked_id
 from orderbridge.messages import Command, Hint
 from orderbridge.services.ports import Ports
+from orderbridge.storage.jobs import JobProgress
 from orderbridge.storage.subscriptions import Subscriptions
 
 
@@ -23,6 +25,15 @@ def subscription(ports: Ports, subscription_id: str) -> Subscription:
     if stored is None:
         raise Problem(404, "There is no such subscription.")
     return stored.value
+
+
+def detail(ports: Ports, subscription_id: str) -> SubscriptionDetail:
+    found, pending = subscription(ports, subscription_id), None
+    if (job := found.job) and (progress := JobProgress(ports.table).get(job.id)) and not progress.result:
+        failure = found.setback(job.operation)
+        if asks_at := failure.retry_at if failure else progress.asks_at:
+            pending = PendingJob(id=job.id, operation=job.operation, started_at=job.started_at, asks_at=asks_at)
+    return SubscriptionDetail(**dict(SubscriptionView.of(found, ports.config.plan_names)), pending_job=pending)
 
 
 def page(

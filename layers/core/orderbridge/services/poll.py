@@ -1,10 +1,12 @@
 """Finding what no webhook announced."""
 
+from collections.abc import Container
 from dataclasses import replace
 from datetime import timedelta
 
+from orderbridge.domain.outage import READ
 from orderbridge.domain.subscription import LIVE, Subscription
-from orderbridge.errors import Conflict, Failure, OutOfTime
+from orderbridge.errors import Cause, Conflict, Failure, OutOfTime
 from orderbridge.marketplaces.protocol import Monitored, Pollable, Sighting, Tracing
 from orderbridge.messages import Chore, Hint, Task
 from orderbridge.services.ports import Ports
@@ -17,18 +19,19 @@ SWEEP_EVERY = timedelta(hours=24)
 _QUICK_RETRIES = 3
 
 
-def request_polls(ports: Ports, *, full: bool = False) -> None:
+def request_polls(ports: Ports, *, full: bool = False, besides: Container[str] = ()) -> None:
     """A task for each marketplace, so that one that hangs delays no other."""
     for name in ports.config.marketplaces:
-        if isinstance(ports.marketplace(name), Pollable):
+        if name not in besides and isinstance(ports.marketplace(name), Pollable):
             ports.queues.task(Task(Chore.POLL, name, FULL if full else None))
 
 
-def poll(ports: Ports, task: Task) -> None:
+def poll(ports: Ports, task: Task, *, retry: bool = True) -> Failure | None:
+    """Gives the failure, if the marketplace could not be read."""
     name = task.subject
     marketplace = ports.configured(name)
     if not isinstance(marketplace, Pollable):
-        return
+        return None
     run = _Poll(ports, name, marketplace)
     try:
         run.to_the_end(full=task.argument == FULL)
@@ -43,7 +46,10 @@ def poll(ports: Ports, task: Task) -> None:
         log.warning("The poll failed", marketplace=name, detail=detail)
         measure(Metric.POLL_FAILURES, peer=name)
         Checkpoints(ports.table).update(Checkpoints.key(name), lambda now: (now or run.at).but(error=detail))
-        _retry_soon(ports, replace(task, argument=None), failure)
+        if retry:
+            _retry_soon(ports, replace(task, argument=None), failure)
+        return failure
+    return None
 
 
 def trace(ports: Ports, task: Task) -> None:
@@ -117,4 +123,9 @@ class _Poll:
 
 
 def _is_news(subscription: Subscription | None, mark: str) -> bool:
-    return subscription is None or (mark != subscription.mark and mark not in subscription.handled)
+    if subscription is None:
+        return True
+    unreadable = subscription.setback(READ)
+    if unreadable and unreadable.held and unreadable.mends_itself and unreadable.cause is not Cause.REFUSED:
+        return False  # It is read in its turn, when the marketplace recovers.
+    return mark != subscription.mark and mark not in subscription.handled

@@ -1,8 +1,12 @@
 """The scheduler's work: the tick, and the tasks that are queued for it."""
 
-from orderbridge.domain.subscription import State
+from collections.abc import Mapping
+
+from orderbridge.domain.outage import PROVISIONER, READ, Health
+from orderbridge.domain.subscription import State, Subscription
 from orderbridge.messages import Chore, Command, Hint, Task
 from orderbridge.services import outbox, poll, reporting, survey
+from orderbridge.services.outages import recovery, retrying, waiting
 from orderbridge.services.pacing import while_time
 from orderbridge.services.ports import Ports
 from orderbridge.storage.outbox import Outbox
@@ -14,17 +18,27 @@ _NOW = "now"
 
 def tick(ports: Ports) -> None:
     """Runs on the schedule. It makes no call to a marketplace, so none can hold it up."""
-    poll.request_polls(ports)
-    survey.measure_levels(survey.survey(ports))
-    now, queues = ports.now(), ports.queues
+    queues, in_doubt = ports.queues, set[str]()
+    try:
+        found, known = survey.survey(ports), waiting.health_of_peers(ports)
+        in_doubt = waiting.peers_in_doubt(ports, known) | {each.marketplace for each in found.polls if each.error}
+    finally:  # New orders are looked for, whatever else fails.
+        poll.request_polls(ports, besides=in_doubt)
+    for peer in sorted(in_doubt):
+        queues.task(Task(Chore.RECOVER, peer))
+    survey.measure_levels(found)
+    now = ports.now()
     while_time(Outbox(ports.table).unfinished(due_by=now), lambda each: queues.task(Task(Chore.SEND, each.id)))
-    while_time(Subscriptions(ports.table).unfinished(due_by=now), lambda each: queues.hint(Hint(each.id)))
+    due = Subscriptions(ports.table).unfinished(due_by=now)
+    worth_a_look = ((place, each) for place, each in due if not waiting.would_call_in_vain(each, known))
+    while_time(worth_a_look, lambda each: queues.hint(Hint(each.id)))
     measure(Metric.SCHEDULER_RUNS)
 
 
 def hurry(ports: Ports, *, full: bool) -> None:
-    """Poll now, and retry now whatever waits for a retry."""
-    poll.request_polls(ports, full=full)
+    """Poll now, try now each peer that fails, and retry now whatever else waits for a retry."""
+    for peer in waiting.peers(ports):
+        ports.queues.task(Task(Chore.RECOVER, peer, poll.FULL if full else None))
     ports.queues.task(Task(Chore.HURRY))
     ports.queues.task(Task(Chore.HURRY_OUTBOX))
 
@@ -53,10 +67,25 @@ def perform(ports: Ports, task: Task) -> None:
         case Chore.FLUSH:
             left_at = reporting.flush(ports, task.subject, after)
         case Chore.HURRY:
-            subscriptions = Subscriptions(ports.table).unfinished(after=after)
-            left_at = while_time(subscriptions, lambda each: queues.hint(Hint(each.id, Command.HURRY)))
+            subscriptions, known = Subscriptions(ports.table).unfinished(after=after), waiting.health_of_peers(ports)
+            left_at = while_time(subscriptions, lambda each: _hurry(ports, each, known))
+        case Chore.RECOVER | Chore.EXPLAIN | Chore.WAVE:
+            recovery.perform(ports, task)
+        case Chore.RETRY_ALL:
+            retrying.plan(ports, task.subject, after)
+        case Chore.RETRY:
+            retrying.retry(ports, task.subject.split())
         case Chore.HURRY_OUTBOX:
             entries = Outbox(ports.table).unfinished(after=after)
             left_at = while_time(entries, lambda each: queues.task(Task(Chore.SEND, each.id, _NOW)))
     if left_at:
         queues.task(Task(task.chore, task.subject, left_at))
+
+
+def _hurry(ports: Ports, subscription: Subscription, known: Mapping[str, Health]) -> None:
+    """A peer that is down gets its one trial, and not a call for each subscription."""
+    at_marketplace = waiting.is_left_to_recovery(subscription, subscription.marketplace, known)
+    if waiting.would_call_in_vain(subscription, known) or (at_marketplace and subscription.setback(READ)):
+        return
+    left = at_marketplace or waiting.is_left_to_recovery(subscription, PROVISIONER, known)
+    ports.queues.hint(Hint(subscription.id, None if left else Command.HURRY))

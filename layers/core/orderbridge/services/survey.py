@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 from itertools import islice
 
+from orderbridge.domain.outage import Waiting
 from orderbridge.domain.outbox import Kind
 from orderbridge.domain.subscription import State, Subscription
 from orderbridge.domain.value import Value
@@ -10,6 +11,7 @@ from orderbridge.domain.view import SubscriptionView
 from orderbridge.marketplaces.billing import TakesReports
 from orderbridge.marketplaces.protocol import Pollable
 from orderbridge.services import usage
+from orderbridge.services.outages.waiting import health_of_peers
 from orderbridge.services.ports import Ports
 from orderbridge.storage.checkpoints import Checkpoint, Checkpoints
 from orderbridge.storage.outbox import Outbox
@@ -37,6 +39,15 @@ class UsageBacklog(Value):
     obstacle: str | None
 
 
+class OutageView(Value):
+    peer: str
+    since: datetime
+    detail: str
+    waiting: int
+    recovering: bool
+    """Whether it answers again, and what waits is going on."""
+
+
 class Survey(Value):
     awaiting_approval: list[SubscriptionView]
     held: list[SubscriptionView]
@@ -45,17 +56,20 @@ class Survey(Value):
     outbox: int
     polls: list[PollHealth]
     usage: list[UsageBacklog]
+    outages: list[OutageView] = []
 
 
 def survey(ports: Ports) -> Survey:
     subscriptions, long_ago = Subscriptions(ports.table), ports.now() - STUCK_AFTER
     groups: dict[str, list[SubscriptionView]] = {"awaiting_approval": [], "held": [], "stuck": [], "retrying": []}
-    for listed in (subscriptions.troubled(), subscriptions.overdue(long_ago)):
+    troubled = list(islice(subscriptions.troubled(), MAX_COUNTED))
+    for listed in (troubled, subscriptions.overdue(long_ago)):
         for each in islice(listed, MAX_COUNTED):
             groups[_group(each, long_ago)].append(SubscriptionView.of(each, ports.config.plan_names))
     marketplaces = {name: ports.marketplace(name) for name in ports.config.marketplaces}
     return Survey(
         **groups,
+        outages=_outages(ports, troubled),
         outbox=sum(each.needs_person for each in islice(Outbox(ports.table).troubled(), MAX_COUNTED)),
         polls=[_poll(ports, name) for name, each in marketplaces.items() if isinstance(each, Pollable)],
         usage=[_backlog(ports, name) for name, each in marketplaces.items() if isinstance(each, TakesReports)],
@@ -76,6 +90,20 @@ def _group(subscription: Subscription, long_ago: datetime) -> str:
     if setback := subscription.attention:
         return "held" if setback.held else "stuck" if setback.since <= long_ago else "retrying"
     return "awaiting_approval" if subscription.state is State.AWAITING_APPROVAL else "stuck"
+
+
+def _outages(ports: Ports, troubled: list[Subscription]) -> list[OutageView]:
+    return [
+        OutageView(
+            peer=peer,
+            since=health.outage.since,
+            detail=health.outage.detail,
+            waiting=sum(Waiting.of(each, peer) is not None for each in troubled),
+            recovering=bool(health.release and health.release.passed),
+        )
+        for peer, health in sorted(health_of_peers(ports).items())
+        if health.outage
+    ]
 
 
 def _poll(ports: Ports, name: str) -> PollHealth:

@@ -8,11 +8,12 @@ from pydantic import Field, StringConstraints
 from orderbridge.domain.job import HttpsUrl, Reply
 from orderbridge.domain.subscription import Entry, State
 from orderbridge.domain.value import Value
-from orderbridge.domain.view import SubscriptionView
+from orderbridge.domain.view import SubscriptionDetail, SubscriptionView
 from orderbridge.errors import Problem
 from orderbridge.marketplaces.reading import checked_id
 from orderbridge.messages import Command
 from orderbridge.services import jobs, operate, schedule
+from orderbridge.services.outages import retrying
 from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge.validation import Input
 from orderbridge.web.routing import Call, Caller, Queued, Routes
@@ -53,6 +54,10 @@ class Syncing(Queued):
     subscription: str
 
 
+class RetryQuery(Input):
+    marketplace: str | None = None
+
+
 class PollQuery(Input):
     full: bool = False
 
@@ -67,10 +72,10 @@ def list_subscriptions(call: Call) -> SubscriptionList:
     return SubscriptionList(items=items, cursor=place and base64.urlsafe_b64encode(place.encode()).decode().rstrip("="))
 
 
-@routes.add("GET /v1/subscriptions/{id}", Caller.APP, reply=SubscriptionView)
-def get_subscription(call: Call) -> SubscriptionView:
-    """Read one subscription."""
-    return SubscriptionView.of(operate.subscription(call.ports, call.path["id"]), call.ports.config.plan_names)
+@routes.add("GET /v1/subscriptions/{id}", Caller.APP, reply=SubscriptionDetail)
+def get_subscription(call: Call) -> SubscriptionDetail:
+    """Read one subscription, with the job that is pending for it."""
+    return operate.detail(call.ports, call.path["id"])
 
 
 @routes.add("GET /v1/subscriptions/{id}/history", Caller.ADMIN, reply=History)
@@ -84,6 +89,13 @@ def get_history(call: Call) -> History:
 def retry(call: Call) -> Queued:
     """Resume a step that is held or waiting for a retry."""
     operate.command(call.ports, call.path["id"], Command.RETRY)
+    return Queued()
+
+
+@routes.add("POST /v1/retry", Caller.ADMIN, status=202, query=RetryQuery, reply=Queued)
+def retry_all(call: Call) -> Queued:
+    """Retry every held subscription, or those of one marketplace, a few at a time."""
+    retrying.request(call.ports, call.query(RetryQuery).marketplace)
     return Queued()
 
 

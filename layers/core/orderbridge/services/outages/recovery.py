@@ -1,0 +1,201 @@
+"""Trying a failing peer once a run, and releasing what waits for it in waves.
+
+The scheduler only sends hints, and reads from the subscriptions how they went. Every decision is a versioned write of
+the peer's `Health`, so that of two tasks that run at once, one does nothing.
+"""
+
+from datetime import timedelta
+from functools import cached_property
+
+from orderbridge.domain.outage import (
+    PROVISIONER,
+    WAVE_SECONDS,
+    WAVE_SIZE,
+    Health,
+    Release,
+    Waiting,
+    is_lasting,
+    shows_down,
+    tries_of,
+)
+from orderbridge.errors import Conflict, Failure
+from orderbridge.messages import Chore, Command, Hint, Task
+from orderbridge.provisioner import Provisioner
+from orderbridge.services import poll
+from orderbridge.services.outages import notes
+from orderbridge.services.outages.waiting import peers, waiting_for
+from orderbridge.services.ports import Ports
+from orderbridge.storage.health import PeerHealth
+from orderbridge.storage.subscriptions import Subscriptions
+from orderbridge.telemetry import log
+
+_WAVE_TIMEOUT = timedelta(minutes=2)
+# A ping that always fails must not keep jobs back for ever.
+_TRIAL_DESPITE_PING = timedelta(hours=1)
+_FIRST_WAVE = 3
+_UPCOMING = 200
+
+
+def perform(ports: Ports, task: Task) -> None:
+    if task.subject not in peers(ports):
+        return
+    with log.append_context_keys(peer=task.subject):
+        recovery = _Recovery(ports, task.subject)
+        try:
+            match task.chore:
+                case Chore.RECOVER:
+                    recovery.try_peer(task.argument)
+                case Chore.EXPLAIN:
+                    recovery.explain_holds()
+                case Chore.WAVE if task.attempt == recovery.health.waves:
+                    recovery.follow_wave()
+        except Conflict:
+            ports.queues.task(task, WAVE_SECONDS)
+        if recovery.health.unsent:
+            notes.send(ports, task.subject)
+
+
+class _Recovery:
+    def __init__(self, ports: Ports, peer: str) -> None:
+        self._ports, self._peer = ports, peer
+        self._store = PeerHealth(ports.table)
+        self._stored = self._store.get(peer)
+        self.health = self._stored.value if self._stored else Health(peer=peer)
+
+    def try_peer(self, poll_argument: str | None) -> None:
+        """Once for each scheduled run and each poll on request."""
+        # A release that is under way is pushed on, which also makes up for a lost task.
+        self.follow_wave()
+        if self.health.release:
+            self._poll(poll_argument)
+            return
+        was_down = self.health.down_since is not None
+        failure = self._probe(poll_argument)
+        health, down = self.health, self.health.down_since is not None
+        if health.worked:
+            self._change(worked=False, worked_at=self._ports.now())
+        trials = health.next_trials(self._candidates(), _FIRST_WAVE if (was_down and not down) or health.worked else 1)
+        if down and not (health.worked or self._is_trial_overdue()):
+            trials = []
+        works = health.worked and not (down and self._waiting)
+        if health.outage and (works or not (down or trials or health.suspects(self._waiting))):
+            self._end()
+        elif down or not trials:
+            self._judge(failure)
+        if trials:
+            self._change(last_trial=trials[-1], tried_at=self._ports.now())
+            self._send(Release(sent_at=self._ports.now()), trials)
+        else:
+            self._save()
+
+    def explain_holds(self) -> None:
+        """Something was held just now: say whether that is an outage, or a fault of its own."""
+        if not self.health.outage and self._untold():
+            self._judge(self._probe(None))
+            self._save()
+
+    def follow_wave(self) -> None:
+        if (release := self.health.release) is None:
+            return
+        found = Subscriptions(self._ports.table).get_many(release.sent)
+        failing = [each for each in found.values() if Waiting.of(each, self._peer)]
+        untried = any(tries_of(each) == release.sent[each.id] for each in failing)
+        if untried and self._ports.now() - release.sent_at < _WAVE_TIMEOUT:
+            self._ports.queues.task(Task(Chore.WAVE, self._peer, attempt=self.health.waves), WAVE_SECONDS)
+            return
+        passed = len(release.sent) - len(failing)
+        release = release.counted(passed)
+        if not release.must_stop:
+            release = self._refilled(release)
+            if wave := release.upcoming[: min(max(2 * passed, 1), WAVE_SIZE)]:
+                self._send(release.but(upcoming=release.upcoming[len(wave) :], after=wave[-1]), list(wave))
+                return
+        self._change(release=None)
+        if release.passed:
+            self._change(worked=False)
+        if release.second_round:
+            self._change(worked_at=self._ports.now(), down_since=None)
+            self._end()
+        self._judge(None)
+        self._save()
+
+    @cached_property
+    def _waiting(self) -> list[Waiting]:
+        return list(waiting_for(self._ports, self._peer))
+
+    def _candidates(self) -> list[str]:
+        """Outside an outage, what is not held keeps to its own timer."""
+        ready = (each for each in self._waiting if not each.unreadable)
+        return sorted(each.id for each in ready if each.setback.held or self.health.outage)
+
+    def _refilled(self, release: Release) -> Release:
+        if release.upcoming:
+            return release
+        upcoming = [each for each in self._candidates() if each > release.after]
+        if not upcoming and not release.second_round:
+            release, upcoming = release.but(second_round=True, failed_in_a_row=0), self._candidates()
+        return release.but(upcoming=tuple(upcoming[:_UPCOMING]))
+
+    def _send(self, release: Release, ids: list[str]) -> None:
+        ports, found = self._ports, Subscriptions(self._ports.table).get_many(ids)
+        sent = {name: tries_of(each) for name, each in found.items()}
+        self._change(release=release.but(sent=sent, sent_at=ports.now()), waves=self.health.waves + 1)
+        self._save()
+        ports.queues.hint(*(Hint(each, Command.RECOVER, self._peer) for each in sent))
+        ports.queues.task(Task(Chore.WAVE, self._peer, attempt=self.health.waves), WAVE_SECONDS)
+
+    def _probe(self, poll_argument: str | None) -> Failure | None:
+        """The harmless call. A marketplace's is its poll, and one that is not polled has none."""
+        ports, health = self._ports, self.health
+        failure = self._poll(poll_argument)
+        if self._peer == PROVISIONER and (
+            health.outage or any(is_lasting(each.setback, ports.now()) for each in self._waiting)
+        ):
+            try:
+                Provisioner(ports.config.provisioner, ports.http(PROVISIONER)).ping(ports.now())
+            except Failure as error:
+                failure = error
+        self._change(down_since=(health.down_since or ports.now()) if shows_down(failure, self._peer) else None)
+        return failure
+
+    def _poll(self, argument: str | None) -> Failure | None:
+        if self._peer == PROVISIONER:
+            return None
+        return poll.poll(self._ports, Task(Chore.POLL, self._peer, argument), retry=self.health.outage is None)
+
+    def _is_trial_overdue(self) -> bool:
+        since = max(filter(None, (self.health.tried_at, self.health.down_since)), default=self._ports.now())
+        return self._ports.now() - since >= _TRIAL_DESPITE_PING
+
+    def _untold(self) -> list[Waiting]:
+        told = set(self.health.told)
+        return [each for each in self._waiting if each.setback.held and each.mark not in told]
+
+    def _judge(self, failure: Failure | None) -> None:
+        """Announce an outage that has begun, or else the holds that none explains."""
+        ports, health = self._ports, self.health
+        if self._peer == PROVISIONER:
+            self._change(watched=tuple(sorted({each.setback.step for each in self._waiting})))
+        if health.outage:
+            return
+        if outage := health.outage_shown(self._waiting, failure, ports.now()):
+            log.warning("An outage began")
+            self._change(outage=outage, unsent=(*health.unsent, notes.began(ports, self._peer, outage, self._waiting)))
+        else:
+            self._change(told=self._held_marks(), unsent=(*health.unsent, *notes.held(ports, self._untold())))
+
+    def _end(self) -> None:
+        if outage := self.health.outage:
+            log.info("The outage ended")
+            note = notes.ended(self._ports, self._peer, outage, self._waiting)
+            self._change(outage=None, down_since=None, told=self._held_marks(), unsent=(*self.health.unsent, note))
+
+    def _held_marks(self) -> tuple[str, ...]:
+        return tuple(sorted(each.mark for each in self._waiting if each.setback.held or each.setback.was_held))
+
+    def _change(self, **changes: object) -> None:
+        self.health = self.health.but(**changes)
+
+    def _save(self) -> None:
+        if self.health != (self._stored.value if self._stored else Health(peer=self._peer)):
+            self._stored = self._store.store(self.health, self._stored.version if self._stored else None)

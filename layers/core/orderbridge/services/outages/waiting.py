@@ -1,0 +1,46 @@
+"""Which subscriptions wait for which peer."""
+
+from collections.abc import Iterator, Mapping
+from itertools import islice
+
+from orderbridge.domain.outage import PROVISIONER, READ, Health, Waiting
+from orderbridge.domain.subscription import Subscription
+from orderbridge.services.ports import Ports
+from orderbridge.storage.health import PeerHealth
+from orderbridge.storage.subscriptions import Subscriptions
+
+_MAX_LOOKED_AT = 1000
+
+
+def peers(ports: Ports) -> list[str]:
+    return [PROVISIONER, *ports.config.marketplaces]
+
+
+def health_of_peers(ports: Ports) -> dict[str, Health]:
+    return PeerHealth(ports.table).get_many(peers(ports))
+
+
+def waiting_for(ports: Ports, peer: str) -> Iterator[Waiting]:
+    return filter(None, (Waiting.of(each, peer) for each in Subscriptions(ports.table).troubled()))
+
+
+def peers_in_doubt(ports: Ports, known: Mapping[str, Health]) -> set[str]:
+    troubled = list(islice(Subscriptions(ports.table).troubled(), _MAX_LOOKED_AT))
+    if len(troubled) == _MAX_LOOKED_AT:
+        return set(peers(ports))
+    failing = {each.peer(one.marketplace) for one in troubled for each in one.setbacks if each.mends_itself}
+    return failing | {peer for peer, health in known.items() if health.needs_review}
+
+
+def would_call_in_vain(subscription: Subscription, known: Mapping[str, Health]) -> bool:
+    """Whether a look at it would only be one more read of a marketplace that is down."""
+    health, unreadable = known.get(subscription.marketplace), subscription.setback(READ)
+    if not (health and health.outage):
+        return False
+    return unreadable.held and unreadable.mends_itself if unreadable else bool(health.down_since)
+
+
+def is_left_to_recovery(subscription: Subscription, peer: str, known: Mapping[str, Health]) -> bool:
+    """Whether it goes on in a wave, and so is not to be hurried."""
+    waiting, health = Waiting.of(subscription, peer), known.get(peer)
+    return waiting is not None and (waiting.setback.held or bool(health and health.outage))
