@@ -126,7 +126,7 @@ Resources:
       SqsManagedSseEnabled: true
       MessageRetentionPeriod: 1209600
 
-  # The scheduler's timers and chores. A FIFO queue cannot delay a single message.
+  # The scheduler's timers and tasks. A FIFO queue cannot delay a single message.
   TaskQueue:
     Type: AWS::SQS::Queue
     Properties:

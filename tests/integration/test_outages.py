@@ -255,3 +255,88 @@ def test_retry_all_is_paced_and_can_keep_to_one_marketplace(world, buy, provisio
     assert world.request("POST", "/v1/retry").status_code == 202
     world.settle()
     assert states(world, other) == {"active": 1}
+
+
+def test_holds_that_no_review_has_seen_go_on_with_no_note(world, buy, at_once):
+    """As a stack has them that was held before it kept its peers' health."""
+    outage = world.outage("provisioner POST")
+    orders = buy(8)
+    world.queues.tasks.clear()
+    outage.end()
+    world.advance(minutes=6)
+    assert (states(world, orders), subjects(world)) == ({"active": 8}, [])
+
+
+def test_an_outage_that_ends_before_the_hold_is_announced_and_paced_too(world, buy):
+    outage = world.outage("provisioner POST")
+    orders = buy(20)
+    world.advance(hours=1, minutes=1)
+    assert calls(world, "provisioner POST", world.poll) == 1
+    outage.end()
+    world.poll()
+    world.advance(minutes=1)
+    assert (states(world, orders), subjects(world)) == ({"active": 20}, [BEGAN, ENDED])
+
+
+@pytest.mark.parametrize("poisonous", [1, 4])
+def test_old_failing_jobs_neither_delay_a_recovery_nor_keep_the_outage_open(
+    world, buy, provisioner, at_once, poisonous
+):
+    provisioner.answer("provision", poison)
+    buy(poisonous, customer="Poison")
+    world.advance(minutes=1)
+    buy()
+    world.advance(minutes=10)
+    world.announcer.notes.clear()
+    outage = world.outage("provisioner POST")
+    orders = buy(10)
+    world.advance(minutes=30)
+    outage.end()
+    world.poll()
+    world.advance(minutes=1)
+    assert states(world, orders) == {"active": 10}
+    world.advance(hours=2)
+    assert subjects(world) == [BEGAN, ENDED]
+
+
+def test_an_outage_is_announced_although_another_job_passed_just_before_it(world, buy, provisioner, at_once):
+    provisioner.answer("provision", poison)
+    buy(customer="Poison")
+    world.advance(minutes=6)
+    buy()
+    world.advance(30)
+    world.outage("provisioner POST")
+    buy(4)
+    world.advance(hours=1)
+    assert subjects(world)[1:] == [BEGAN]
+
+
+def test_orders_that_trickle_into_a_failing_database_get_no_note_each(world, buy, provisioner, at_once):
+    provisioner.answer("provision", lambda _: database_is_down())
+    for _ in range(6):
+        buy()
+        world.advance(minutes=7)
+    assert subjects(world)[1:] == [BEGAN]
+
+
+def test_a_success_just_before_the_database_fails_does_not_hide_the_outage(world, buy, provisioner, at_once):
+    provisioner.answer("provision", poison)
+    buy(customer="Poison")
+    world.advance(minutes=6)
+    buy()
+    world.advance(30)
+    provisioner.answer("provision", lambda _: database_is_down())
+    buy(4)
+    world.advance(hours=1)
+    assert subjects(world)[1:] == [BEGAN]
+
+
+def test_status_follows_an_outages_cause_as_it_changes(world, buy, at_once):
+    outage = world.outage("provisioner POST")
+    buy(2)
+    world.advance(minutes=6)
+    outage.end()
+    world.outage("provisioner POST", 401)
+    world.poll()
+    (shown,) = world.api.get("/v1/status")["outages"]
+    assert (shown["since"], shown["detail"]) == ("2026-12-10T12:00:00Z", "provisioner answered 401")

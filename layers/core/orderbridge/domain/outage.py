@@ -143,6 +143,13 @@ class Health(Value):
             return Outage(since=min(starts), detail=str(failure))
         return None
 
+    def latest_cause(self, waiting: Sequence[Waiting], failure: Failure | None) -> str | None:
+        """An outage can outlast its first cause."""
+        if failure and self.down_since:
+            return str(failure)
+        tried = (each.setback.detail for each in self.suspects(waiting) if each.id == self.last_trial)
+        return next(tried, self.outage.detail if self.outage else None)
+
     def next_trials(self, ids: Sequence[str], count: int) -> list[str]:
         """They take turns, so that one that always fails keeps no other waiting."""
         return sorted(ids, key=lambda each: (each <= self.last_trial, each))[:count]

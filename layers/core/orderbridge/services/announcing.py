@@ -85,7 +85,8 @@ def _note_success(ports: Ports, entries: tuple[Entry, ...]) -> None:
     done = {_DONE.get(each.event) for each in entries if each.by is Actor.PROVISIONER} - {None}
 
     def noted(health: Health | None) -> Health | None:
-        return health.but(worked=True) if health and done.intersection(health.watched) else None
+        is_news = health and not health.worked and done.intersection(health.watched)
+        return health.but(worked=True, worked_at=ports.now()) if health and is_news else None
 
     if done:
         PeerHealth(ports.table).update(PeerHealth.key(PROVISIONER), noted)

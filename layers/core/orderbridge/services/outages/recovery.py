@@ -72,8 +72,7 @@ class _Recovery:
         was_down = self.health.down_since is not None
         failure = self._probe(poll_argument)
         health, down = self.health, self.health.down_since is not None
-        if health.worked:
-            self._change(worked=False, worked_at=self._ports.now())
+        self._change(worked=False)
         trials = health.next_trials(self._candidates(), _FIRST_WAVE if (was_down and not down) or health.worked else 1)
         if down and not (health.worked or self._is_trial_overdue()):
             trials = []
@@ -177,10 +176,12 @@ class _Recovery:
         if self._peer == PROVISIONER:
             self._change(watched=tuple(sorted({each.setback.step for each in self._waiting})))
         if health.outage:
+            self._change(outage=health.outage.but(detail=health.latest_cause(self._waiting, failure)))
             return
         if outage := health.outage_shown(self._waiting, failure, ports.now()):
             log.warning("An outage began")
-            self._change(outage=outage, unsent=(*health.unsent, notes.began(ports, self._peer, outage, self._waiting)))
+            note = notes.began(ports, self._peer, outage, self._waiting)
+            self._change(outage=outage, worked=False, unsent=(*health.unsent, note))
         else:
             self._change(told=self._held_marks(), unsent=(*health.unsent, *notes.held(ports, self._untold())))
 

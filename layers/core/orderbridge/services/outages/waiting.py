@@ -37,7 +37,9 @@ def would_call_in_vain(subscription: Subscription, known: Mapping[str, Health]) 
     health, unreadable = known.get(subscription.marketplace), subscription.setback(READ)
     if not (health and health.outage):
         return False
-    return unreadable.held and unreadable.mends_itself if unreadable else bool(health.down_since)
+    if unreadable:
+        return unreadable.held and unreadable.mends_itself
+    return health.down_since is not None and any(each.held for each in subscription.setbacks)
 
 
 def is_left_to_recovery(subscription: Subscription, peer: str, known: Mapping[str, Health]) -> bool:
