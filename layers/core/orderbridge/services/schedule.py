@@ -37,7 +37,9 @@ def tick(ports: Ports) -> None:
 
 def hurry(ports: Ports, *, full: bool) -> None:
     """Poll now, try now each peer that fails, and retry now whatever else waits for a retry."""
-    for peer in waiting.peers(ports):
+    in_doubt = waiting.peers_in_doubt(ports, waiting.health_of_peers(ports))
+    poll.request_polls(ports, full=full, besides=in_doubt)
+    for peer in sorted(in_doubt):
         ports.queues.task(Task(Chore.RECOVER, peer, poll.FULL if full else None))
     ports.queues.task(Task(Chore.HURRY))
     ports.queues.task(Task(Chore.HURRY_OUTBOX))
