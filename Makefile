@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv
 
-.PHONY: demo install test soak bench lint sam native-layer test-release openapi lock clean
+.PHONY: demo install test explore soak bench lint sam native-layer test-release openapi lock clean
 
 demo: install
 	$(BIN)/orderbridge demo
@@ -12,6 +12,9 @@ install: .venv/installed
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile
+
+explore: install
+	$(BIN)/python -m tests.explorer
 
 FIRST ?= 0
 RUNS ?= 100

@@ -1,0 +1,50 @@
+"""What must hold. Each check gives the reason why it does not, or None."""
+
+from orderbridge.domain.job import Operation
+from orderbridge.domain.subscription import CLOSED, State
+from tests.explorer.marketplaces import ANYTHING, GONE
+
+
+def broken_by_sending(value, vendor, seen, *, is_new, overruled):
+    job = value.job
+    after_removal = "removed" in getattr(job, "settles", ())
+    if job.operation is Operation.PROVISION and is_new and vendor.confirmed and not after_removal:
+        return "a second tenant is asked for"
+    unwanted = overruled or seen.shows == GONE or (seen.shows == ANYTHING and value.state in CLOSED)
+    # Asking how a teardown is getting on, once the provisioner has taken it up, removes nothing more.
+    taken_up = getattr(job, "reach", None) == "accepted"
+    if job.operation is Operation.DEPROVISION and vendor.tenant and not (unwanted or taken_up):
+        return "a tenant that is wanted is to be removed"
+    return None
+
+
+def broken_at_rest(value, vendor, seen, *, keep, wakes, overruled):
+    """The tenant is what the marketplace shows, or a person has been told, or an operator chose the difference."""
+    shows, tenant = seen.shows, vendor.tenant
+    if any(each.held for each in value.setbacks) or value.state is State.AWAITING_APPROVAL:
+        return _held_for_nothing(value, shows)
+    if shows == ANYTHING or (tenant or GONE) == shows:
+        return None
+    if shows == GONE and keep and tenant[1] and wakes:
+        return None
+    if (overruled == "stands" and not tenant) or (tenant and (value.declined or getattr(value, "waived", None))):
+        return None
+    return f"nobody is told that the tenant is {_words(tenant or GONE)} and the marketplace shows {_words(shows)}"
+
+
+def _held_for_nothing(value, shows):
+    """A retry would have to bring the tenant nearer to the marketplace."""
+    job = value.job
+    if job is None or shows == ANYTHING or value.ending or value.state is State.REJECTED:
+        return None
+    if job.operation is Operation.DEPROVISION:
+        is_wanted = shows == GONE
+    elif job.operation in {Operation.SUSPEND, Operation.RESUME}:
+        is_wanted = shows == GONE or shows[1] == (job.operation is Operation.SUSPEND)
+    else:
+        is_wanted = shows == GONE or shows[0] == job.terms.quantity
+    return None if is_wanted or value.declined else f"a {job.operation} job that is no longer wanted holds up the rest"
+
+
+def _words(tenant):
+    return tenant if tenant == GONE else f"{'suspended' if tenant[1] else 'running'} with {tenant[0]} seats"

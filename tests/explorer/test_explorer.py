@@ -1,0 +1,31 @@
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.explorer.marketplaces import MARKETPLACES
+from tests.support.lambdas import ROOT
+from tests.support.released import released_tree
+
+MISHAPS = "2"
+
+
+def explore(module, name, **options):
+    command = [sys.executable, "-m", module, name, "--mishaps", MISHAPS]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False, **options)
+
+
+@pytest.mark.parametrize("name", MARKETPLACES)
+def test_the_promise_holds_whatever_the_marketplace_does(name):
+    found = explore("tests.explorer", name)
+    assert (found.returncode, "the promise holds" in found.stdout) == (0, True), found.stdout + found.stderr
+
+
+@pytest.mark.parametrize("name", MARKETPLACES)
+def test_the_lifecycle_of_format_1_fails_with_a_short_history(name, tmp_path):
+    layer = released_tree(tmp_path) / "layers/core"
+    found = explore("tests.explorer.released", name, env=os.environ | {"PYTHONPATH": str(layer)})
+    assert (found.returncode, found.stderr) == (1, "")
+    assert 2 <= len(re.findall(r"^ +\d+\. ", found.stdout, re.MULTILINE)) <= 8
