@@ -18,7 +18,9 @@ def main():
     gc.disable()  # Nothing that the search makes becomes garbage.
     for name in options.names:
         result = Search(MARKETPLACES[name]()).run(mishaps=options.mishaps, heedless=options.heedless)
-        scope = "every history" if result.is_whole else f"every history with up to {options.mishaps} mishaps"
+        scope = (
+            "every history" if options.mishaps == math.inf else f"every history with up to {options.mishaps} mishaps"
+        )
         verdict = result.failure or f"the promise holds in {scope}"
         print(f"{name}: {result.states:,} states and {result.steps:,} steps: {verdict}", flush=True)
         failed |= result.failure is not None

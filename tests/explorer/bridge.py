@@ -160,6 +160,7 @@ def renumbered(before, open_orders):
             handled=tuple(numbers[each] for each in value.handled if each in numbers),
             setbacks=tuple(map(named, value.setbacks)),
             declined=named(value.declined) if value.declined and name(value.declined.subject) != "0" else None,
+            turn=numbers.get(getattr(value, "turn", None)),
             closed_on=name(getattr(value, "closed_on", None)),
         )
     )

@@ -3,7 +3,7 @@
 Each offers `views`: all that it could show at the next look, given what it has to remember of the past.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
 from itertools import product
@@ -46,7 +46,10 @@ class Silent:
         return None
 
     def see(self, view, stored):
-        return self._see(view, self.statuses[view[0]][1] if self.shows_delivery else stored.value.state in LIVE)
+        if not self.shows_delivery:
+            return self._see(view, stored.value.state in LIVE, False)
+        presumed = view[0] == "cancelled" and not stored.value.known
+        return self._see(view, presumed or self.statuses[view[0]][1], presumed)
 
     def tidy(self, view, stored):
         return stored
@@ -59,11 +62,13 @@ class Silent:
         return list(product(self.statuses, TERMS))
 
     @cache  # noqa: B019
-    def _see(self, view, running):
+    def _see(self, view, running, presumed):
         (wanted, _, takes), terms = self.statuses[view[0]], TERMS[view[1]]
         observed = Observation(
             wanted=wanted, terms=terms, document={}, takes=frozenset(takes), running=terms if running else None
         )
+        if presumed and hasattr(observed, "presumed"):
+            observed = replace(observed, presumed=True)
         return Seen(observed, _shows(wanted, view[1]))
 
 

@@ -32,8 +32,6 @@ class Broken(Exception):
 class Result:
     states: int
     steps: int
-    is_whole: bool
-    """Whether no history was cut short by the limit on mishaps."""
     failure: str | None = None
 
 
@@ -46,33 +44,31 @@ class Search:
     def run(self, *, mishaps=math.inf, heedless=False):
         """A mishap is an operator's command, or any answer of the provisioner but `done`. Nothing else is limited."""
         start = Node(bridge.new(), Vendor(heedless=heedless), self._marketplace.start, None)
-        left_at, histories, cut, steps = {start: mishaps}, {start: None}, set(), 0
+        left_at, histories, steps = {start: mishaps}, {start: None}, 0
         queue = deque([(start, mishaps, None)])
         try:
             while queue:
                 node, left, history = queue.popleft()
-                for label, after, is_mishap in self._successors(node):
+                for label, after, is_mishap in self._successors(node, left > 0):
                     steps += 1
-                    if (rest := left - is_mishap) < 0:
-                        cut.add(after)
-                    elif left_at.get(after, -1) < rest:
+                    if left_at.get(after, -1) < (rest := left - is_mishap):
                         left_at[after] = rest
                         histories.setdefault(after, (history, label))
                         queue.append((after, rest, (history, label)))
             self._check_that_all_comes_to_rest()
         except Broken as broken:
             reason, node, label = broken.args
-            return Result(len(left_at), steps, False, self._story(reason, (histories.get(node), label)))
-        return Result(len(left_at), steps, cut <= left_at.keys())
+            return Result(len(left_at), steps, self._story(reason, (histories.get(node), label)))
+        return Result(len(left_at), steps)
 
-    def _successors(self, node):
+    def _successors(self, node, mishaps):
         stored, vendor, memory, overruled = node
         for view in self._marketplace.views(memory):
             seen = self._marketplace.see(view, stored)
             for keep in (False, True) if seen.observation.wanted is Wanted.ENDED else (False,):
-                yield from self._look(node, view, seen, keep)
+                yield from self._look(node, view, seen, keep, mishaps)
         yield "what is failing is held", Node(bridge.held(stored), vendor, memory, overruled), False
-        for command, argument in bridge.COMMANDS.items():
+        for command, argument in bridge.COMMANDS.items() if mishaps else ():
             after, gave_up = bridge.obey(stored, command, argument)
             if after is not stored:
                 closes = command is Command.END or (command is Command.REJECT and after.value.state in CLOSED)
@@ -84,7 +80,7 @@ class Search:
             after = bridge.called_back(stored, raised) if vendor.heedless else stored
             yield f"the old {operation} job is carried out", Node(after, acted, memory, overruled), False
 
-    def _look(self, node, view, seen, keep):
+    def _look(self, node, view, seen, keep, mishaps):
         before, vendor, _, overruled = node
         try:
             stored, step, gave_up, adopted = bridge.look(before, seen, keep)
@@ -98,7 +94,7 @@ class Search:
         if step in {"begin", "repeat"}:
             is_new = step == "begin"
             reason = promise.broken_by_sending(value, vendor, seen, is_new=is_new, overruled=overruled)
-            step, answers = f"{value.job.operation} is sent", _answers(stored, vendor, seen, is_new)
+            step, answers = f"{value.job.operation} is sent", _answers(stored, vendor, seen, is_new, mishaps)
         elif isinstance(step, Notice):
             after, stored = market.tell(step, view, stored)
             self._healthy[node, view, keep] = (Node(stored, vendor, market.memory(after), overruled), after, keep)
@@ -140,10 +136,10 @@ class Search:
 
 def _noting(vendor, seen, adopted):
     """An order that shows as delivered for the first time has a tenant: if not ours, then one made by hand."""
-    if adopted and not vendor.delivered:
+    if adopted and not vendor.delivered and seen.shows != GONE:
         tenant = vendor.tenant or (seen.observation.terms.quantity, seen.shows[1] is True)
         vendor = vendor._replace(tenant=tenant, confirmed=True)
-    if vendor.confirmed and not vendor.delivered and seen.observation.running and (adopted or seen.shows != GONE):
+    if vendor.confirmed and not vendor.delivered and seen.observation.running and seen.shows != GONE:
         return vendor._replace(delivered=True)
     return vendor
 
@@ -154,21 +150,23 @@ def _still(overruled, value, seen):
     return overruled and ("overtaken" if seen.shows in (GONE, ANYTHING) else overruled)
 
 
-def _answers(stored, vendor, seen, is_new):
+def _answers(stored, vendor, seen, is_new, mishaps):
     """All that can become of one attempt. A job that is finished gets its old answer."""
     job = stored.value.job
     operation, finished = job.operation, vendor.job in {"done", "rejected"}
     heard = vendor.receiving()
     acted = heard if finished else heard.after(operation, job.terms.quantity)._replace(job="done")
-    yield "there is no connection", bridge.failed(stored, is_new, False), vendor
-    yield "the worker dies after it was carried out", bridge.crashed(stored), acted
-    yield "it fails after it was carried out", bridge.failed(stored, is_new, True), acted
     if vendor.job != "rejected":
         made = operation is Operation.PROVISION and acted.tenant is not None
         known = acted._replace(job=None, confirmed=acted.confirmed or made)
         yield HEALTHY, bridge.done(stored, False), known
         if operation is Operation.VALIDATE:
             yield APPROVAL, bridge.done(stored, True), known
+    if not mishaps:
+        return
+    yield "there is no connection", bridge.failed(stored, is_new, False), vendor
+    yield "the worker dies after it was carried out", bridge.crashed(stored), acted
+    yield "it fails after it was carried out", bridge.failed(stored, is_new, True), acted
     if vendor.job != "done":
         yield "it is rejected", bridge.rejected(stored, seen), heard._replace(job=None)
     if not finished:

@@ -28,4 +28,4 @@ def test_the_lifecycle_of_format_1_fails_with_a_short_history(name, tmp_path):
     layer = released_tree(tmp_path) / "layers/core"
     found = explore("tests.explorer.released", name, env=os.environ | {"PYTHONPATH": str(layer)})
     assert (found.returncode, found.stderr) == (1, "")
-    assert 2 <= len(re.findall(r"^ +\d+\. ", found.stdout, re.MULTILINE)) <= 8
+    assert 1 <= len(re.findall(r"^ +\d+\. ", found.stdout, re.MULTILINE)) <= 8

@@ -89,7 +89,7 @@ class Case:
             terms=terms,
             subject=subject,
             request=request if last else None,
-            includes=self.observed.includes if request and last else (),
+            includes=self.observed.includes if request else (),
             settles=tuple(each for each in stored.doubts if each in doubts.SETTLED_BY[operation]),
             started_at=self.now,
         )

@@ -1,6 +1,6 @@
 """What is not known about a tenant, because a job that may have reached the provisioner was given up.
 
-A doubt is one of the four names below, or the name of a field of the terms. It stands until a later job settles it.
+A doubt is one of the five names below, or the name of a field of the terms. It stands until a later job settles it.
 """
 
 from collections.abc import Iterable
@@ -12,12 +12,15 @@ MADE = "made"
 """It may have been made."""
 REMOVED = "removed"
 """It may have been removed."""
+PRESUMED = "presumed"
+"""It was first seen when it was ending, so it may never have been there."""
 ACCESS = "access"
 """It may be running or suspended."""
 ANY_TERMS = "terms"
 """It may be on terms that are long past."""
 
-EXISTENCE = frozenset({MADE, REMOVED})
+EXISTENCE = frozenset({MADE, REMOVED, PRESUMED})
+ABSENCE = frozenset({REMOVED, PRESUMED})
 TERMS = frozenset({ANY_TERMS, *Terms.model_fields})
 
 Doubts = tuple[str, ...]

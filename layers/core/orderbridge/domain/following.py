@@ -33,7 +33,7 @@ def follow(stored: Subscription, observed: Observation, now: datetime) -> Subscr
     stored = stored.but(
         mark=observed.mark,
         references=stored.references | dict(observed.references),
-        delivered=stored.delivered or (observed.running is not None and _is_ours(stored)),
+        delivered=stored.delivered or (observed.running is not None and not observed.presumed and _is_ours(stored)),
         delivery=_still_owed(stored, observed),
         refusal_shown=stored.refusal_shown or shown_closed,
         trial_ended_at=stored.trial_ended_at or paid_now,
@@ -47,7 +47,10 @@ def follow(stored: Subscription, observed: Observation, now: datetime) -> Subscr
 def adopted(stored: Subscription, observed: Observation, now: datetime) -> Subscription:
     """Take over a tenant that the marketplace shows as delivered. It may be the one that a failing job made."""
     suspended, terms = observed.wanted is Wanted.SUSPENDED, observed.running or observed.terms
-    unsure = {*stored.doubts, *terms.changes_from(stored.terms), *([doubts.ACCESS] if suspended else [])}
+    unsure = {doubts.PRESUMED} if observed.presumed else set()
+    if stored.tenant:
+        access = [doubts.ACCESS] if suspended or stored.state is State.SUSPENDED else []
+        unsure |= {*stored.doubts, *terms.changes_from(stored.terms), *access} - doubts.EXISTENCE
     return stored.record(
         "adopted",
         Actor.MARKETPLACE,
@@ -55,7 +58,7 @@ def adopted(stored: Subscription, observed: Observation, now: datetime) -> Subsc
         state=State.SUSPENDED if suspended else State.ACTIVE,
         terms=terms,
         tenant=True,
-        doubts=doubts.joined(unsure - {doubts.MADE}) if stored.tenant else (),
+        doubts=doubts.joined(unsure),
     )
 
 
@@ -68,8 +71,8 @@ def _first_sight(stored: Subscription, observed: Observation, now: datetime) -> 
 
 def _is_ours(stored: Subscription) -> bool:
     """Whether a tenant that shows as delivered is the one that we run, or are taking down."""
-    job = stored.job
-    return stored.state in LIVE or bool(job and job.operation is Operation.DEPROVISION and job.reach is Reach.ACCEPTED)
+    job, runs = stored.job, stored.state in LIVE and doubts.PRESUMED not in stored.doubts
+    return runs or bool(job and job.operation is Operation.DEPROVISION and job.reach is Reach.ACCEPTED)
 
 
 def _still_owed(stored: Subscription, observed: Observation) -> Done | None:

@@ -50,6 +50,8 @@ class Observation:
     created_at: datetime | None = None
     running: Terms | None = None
     """If the marketplace shows a tenant as delivered, by whomever: the terms on which it runs."""
+    presumed: bool = False
+    """Whether `running` is a guess, because the marketplace does not show how far an order that is ending had come."""
     accepted: bool = False
     """Whether the marketplace shows the order as accepted by the vendor."""
     request: str | None = None

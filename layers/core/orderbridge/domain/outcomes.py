@@ -37,6 +37,7 @@ def begin(stored: Subscription, job: Job, now: datetime) -> Subscription:
     """The intent, which is stored before the provisioner hears of the job."""
     return stored.but(
         job=job,
+        turn=job.subject if job.includes else None,
         jobs_started=stored.jobs_started + 1,
         tenant=stored.tenant or job.operation is Operation.PROVISION,
         doubts=tuple(each for each in stored.doubts if each not in job.settles),

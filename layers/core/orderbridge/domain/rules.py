@@ -65,7 +65,7 @@ def refuse(case: Case) -> Decision:
 def serve(case: Case) -> Decision:
     """Bring the tenant to what the marketplace shows: access first, and then the terms."""
     stored, request = case.stored, case.open_request
-    if doubts.REMOVED in stored.doubts:
+    if doubts.ABSENCE.intersection(stored.doubts):
         return reopen(case)
     terms = case.observed.terms if request or case.observed.request is None else stored.terms
     changed = bool(terms.changes_from(stored.terms) or doubts.TERMS.intersection(stored.doubts))
@@ -79,7 +79,7 @@ def serve(case: Case) -> Decision:
 def keep(case: Case) -> Decision:
     """The marketplace asks nothing, or something that may mean less than "end it": leave the tenant as it is."""
     stored = case.stored
-    if doubts.REMOVED in stored.doubts:
+    if doubts.ABSENCE.intersection(stored.doubts):
         return reopen(case)
     change = case.run(Operation.CHANGE, stored.terms) if doubts.TERMS.intersection(stored.doubts) else ()
     # A question about an order that was declined has been answered.
@@ -123,7 +123,8 @@ def reopen(case: Case) -> Decision:
     # A failed order that a person reopens may still be delivered by hand. Any other was shown as delivered already.
     returns = stored.returns + (stored.state is not State.REJECTED or doubts.REMOVED in stored.doubts)
     if stored.tenant:
-        return case.move("reopened", State.PROVISIONING, returns=returns, **again)
+        state = State.VALIDATING if doubts.PRESUMED in stored.doubts else State.PROVISIONING
+        return case.move("reopened", state, returns=returns, **again)
     return case.move("reopened", State.VALIDATING, returns=returns, doubts=(), **again)
 
 

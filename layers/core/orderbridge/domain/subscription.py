@@ -79,6 +79,8 @@ class Subscription(Value):
     """How often it was wanted again after its tenant was, or may have been, removed."""
     handled: tuple[str, ...] = ()
     """The marketplace's requests that were carried out or declined."""
+    turn: str | None = None
+    """The last of several requests that are being carried out together."""
     declined: Refusal | None = None
 
     application_url: str | None = None

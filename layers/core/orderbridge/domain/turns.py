@@ -18,6 +18,6 @@ def taken_together(waiting: Sequence[str], stored: Subscription) -> int:
     """
     if is_stuck(stored):
         return len(waiting)
-    if stored.job and stored.job.subject in waiting:
-        return waiting.index(stored.job.subject) + 1
+    if stored.turn and stored.turn in waiting:
+        return waiting.index(stored.turn) + 1
     return min(len(waiting), 1)

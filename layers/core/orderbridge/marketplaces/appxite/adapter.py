@@ -36,7 +36,11 @@ class Adapter:
             if subscription.known
             else terms_after(orders[0].operation, orders[0].call, subscription.terms)
         )
-        cancelled = any(map(_has_cancelled, orders)) or (order and order.operation is Operation.CANCEL_ORDER)
+        # Once it is closed, the orders that a cancellation overtook are only there to be answered.
+        deciding = [each for each in orders if each.is_open] if subscription.state in CLOSED else taken
+        cancelled = any(map(_has_cancelled, orders)) or any(
+            each.operation is Operation.CANCEL_ORDER for each in deciding
+        )
         return Observation(
             wanted=Wanted.ENDED if cancelled else Wanted.ACTIVE if order else Wanted.UNCHANGED,
             terms=reduce(lambda before, each: terms_after(each.operation, each.call, before), taken, terms),

@@ -57,14 +57,15 @@ def observation(document: Document, customer: Customer, *, known: bool) -> Obser
     # `paid` matters before delivery alone: it turns false again whenever a later invoice is open.
     unpaid = status == "PENDING" and not terms.trial and at(document, "paid") is not True
     # If a teardown is the first that we hear of a subscription, it may have a tenant from before our time.
-    running = status in {"DEPLOYED", "STOPPED"} or (status == "UNDEPLOY_SENT" and not known)
+    presumed = status == "UNDEPLOY_SENT" and not known
     return Observation(
         wanted=Wanted.UNPAID if unpaid else _WANTED.get(status, Wanted.UNCHANGED),
         terms=terms,
         document=document,
         takes=_TAKES.get(status, frozenset()),
         created_at=moment(document, "createdAt"),
-        running=terms if running else None,
+        running=terms if presumed or status in {"DEPLOYED", "STOPPED"} else None,
+        presumed=presumed,
         mark=mark_of(document),
     )
 
