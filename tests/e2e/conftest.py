@@ -15,7 +15,7 @@ class Deployed:
 
 @pytest.fixture(scope="module")
 def retries():
-    """The defaults of a real stack, and not the sandbox's."""
+    """The defaults of a real stack, and not the demo's."""
     return {}
 
 

@@ -5,7 +5,6 @@ import pytest
 
 from orderbridge_cli.demo import runner
 from orderbridge_cli.demo.scene import Story
-from orderbridge_cli.sandbox import session
 from orderbridge_cli.simulators.base import Standing
 from tests.support.lambdas import ROOT
 from tests.support.processes import eventually
@@ -18,7 +17,7 @@ def executions(box):
 
 @pytest.fixture(scope="module")
 def retries():
-    return session.QUICK_RETRIES
+    return runner.QUICK_RETRIES
 
 
 @pytest.fixture(scope="module")

@@ -2,6 +2,8 @@ import os
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
@@ -17,10 +19,10 @@ def explore(module, name, **options):
     return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False, **options)
 
 
-@pytest.mark.parametrize("name", MARKETPLACES)
-def test_the_promise_holds_whatever_the_marketplace_does(name):
-    found = explore("tests.explorer", name)
-    assert (found.returncode, "the promise holds" in found.stdout) == (0, True), found.stdout + found.stderr
+def test_the_promise_holds_whatever_the_marketplace_does():
+    with ThreadPoolExecutor() as pool:
+        for found in pool.map(partial(explore, "tests.explorer"), MARKETPLACES):
+            assert (found.returncode, "the promise holds" in found.stdout) == (0, True), found.stdout + found.stderr
 
 
 @pytest.mark.parametrize("name", MARKETPLACES)

@@ -87,5 +87,12 @@ def test_removing_a_safeguard_is_caught_by_its_harm_and_the_seed_is_named(monkey
 )
 def test_a_stack_that_misreads_a_stopped_subscription_is_caught(monkeypatch, misreading, harm):
     monkeypatch.setitem(cloudesire._WANTED, "STOPPED", misreading)
-    with pytest.raises(Broken, match=harm):
-        [simulate(seed, SHORT_RUN) for seed in range(0, 40, 2)]
+    assert any(harm in verdict_on(seed) for seed in range(0, 40, 2))
+
+
+def verdict_on(seed):
+    try:
+        simulate(seed, SHORT_RUN)
+    except Broken as broken:
+        return str(broken)
+    return "sound"

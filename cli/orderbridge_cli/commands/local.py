@@ -37,7 +37,8 @@ _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 def demo() -> None:
     """Deploy the stack on an emulator, and place orders at simulated marketplaces."""
     output.say("Deploying template.yaml on MiniStack, with IAM enforced. The marketplaces are simulated.")
-    with _interruptible(), session.simulated() as around, session.sandbox(around.configuration) as box:
+    quick = {"retry": runner.QUICK_RETRIES}
+    with _interruptible(), session.simulated() as around, session.sandbox(around.configuration | quick) as box:
         passed = runner.play(around.connect(box.api_url), around, runner.STORIES)
     if not passed:
         output.warn("Not every order ended as it should.", "red")

@@ -21,9 +21,6 @@ from orderbridge_cli.simulators.provisioner import SimulatedProvisioner
 from orderbridge_cli.simulators.server import Server
 from orderbridge_cli.stack import Stack
 
-# Seconds in place of hours, so that a hold can be watched.
-QUICK_RETRIES = {"max_seconds": 4, "hold_after_seconds": 12}
-
 
 @dataclass(frozen=True)
 class Sandbox:
@@ -66,7 +63,7 @@ def simulated() -> Iterator[Surroundings]:
             server.app = marketplaces[name].handle
         provisioner, server = SimulatedProvisioner(), stack.enter_context(Server())
         server.app = provisioner.handle
-        configuration = registry.configuration(server.url, marketplaces) | {"retry": dict(QUICK_RETRIES)}
+        configuration = registry.configuration(server.url, marketplaces)
         yield Surroundings(client, provisioner, marketplaces, configuration)
 
 

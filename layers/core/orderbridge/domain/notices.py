@@ -17,7 +17,8 @@ def trouble(stored: Subscription) -> Setback | None:
 
 def status_owed(stored: Subscription, observed: Observation) -> Tell | None:
     """The status that the marketplace must have before the work goes on."""
-    closed, serving = stored.state in CLOSED, stored.state is State.ACTIVE and not stored.ending
+    closed, absent = stored.state in CLOSED, doubts.ABSENCE.intersection(stored.doubts)
+    serving = stored.state is State.ACTIVE and not stored.ending and not absent
     # For the customer, a tenant that is only kept has ended.
     blocked = stored.state is State.SUSPENDED and stored.job is None and doubts.ACCESS not in stored.doubts
     kept = blocked and stored.kept_until is not None

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import Enum, StrEnum, auto
+from functools import cached_property
 from typing import Any
 
 from orderbridge.domain.terms import Terms
@@ -72,7 +73,7 @@ class Observation:
     def wants_tenant(self) -> bool:
         return self.wanted in {Wanted.ACTIVE, Wanted.SUSPENDED}
 
-    @property
+    @cached_property
     def demand(self) -> str:
         """Stays the same until the marketplace asks for something new."""
         if not self.wants_tenant:

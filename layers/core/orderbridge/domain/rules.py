@@ -118,7 +118,8 @@ def reopen(case: Case) -> Decision:
     }
     if stored.tenant and not doubts.EXISTENCE.intersection(stored.doubts):
         return case.move("reopened", stored.standing, **again)
-    if case.delivered_by_hand and stored.state is not State.ENDED:
+    # What the marketplace was told has ended shows as running because it came back, not because somebody delivered it.
+    if case.delivered_by_hand and stored.state not in {State.ENDED, State.SUSPENDED}:
         return Move(adopted(stored.but(**again), case.observed, case.now))
     # A failed order that a person reopens may still be delivered by hand. Any other was shown as delivered already.
     returns = stored.returns + (stored.state is not State.REJECTED or doubts.REMOVED in stored.doubts)

@@ -8,6 +8,7 @@ from orderbridge.domain.commands import obey
 from orderbridge.domain.job import Done, Job, Reach, Rejected, Result
 from orderbridge.domain.lifecycle import RECHECK, Action, Clarify, Move, Run, Tell, Wait, next_step
 from orderbridge.domain.observation import Observation, Wanted
+from orderbridge.domain.outage import READ
 from orderbridge.domain.setback import after_failure
 from orderbridge.domain.subscription import CLOSED, Subscription
 from orderbridge.errors import Arrival, Cause, Failure, NotFound, Outdated
@@ -22,7 +23,6 @@ from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge.storage.table import Delete, Put
 from orderbridge.telemetry import log
 
-READ = "read"
 # If a worker dies between two writes, its subscription falls due after this long.
 LEASE = timedelta(minutes=5)
 
@@ -158,7 +158,7 @@ class _Pass:
         if setback.retry_at:
             setback = setback.but(retry_at=max(setback.retry_at, now + timedelta(seconds=1)))
         self._current = self._current.with_setback(setback, now)
-        log.warning("A step failed", step=step, detail=setback.detail, attempts=setback.attempts, held=setback.held)
+        log.warning("A step failed", step=step, detail=setback.summary, attempts=setback.attempts, held=setback.held)
         return setback.retry_at
 
     def _save(self, *also: Put, always: bool = False) -> None:
