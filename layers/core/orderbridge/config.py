@@ -59,6 +59,15 @@ class Config:
             names.setdefault(marketplace, {})[sold.lower()] = name
         return Plans(names)
 
+    def metric_id(self, marketplace: str, metric: str) -> str:
+        settings = self.metrics.get(metric)
+        return settings.ids.get(marketplace, metric) if settings else metric
+
+    def metric_named(self, marketplace: str, metric_id: str) -> str | None:
+        """The metric that a marketplace means. Its own name for one wins over the vendor's name for another."""
+        named = (name for name in self.metrics if self.metric_id(marketplace, name) == metric_id)
+        return next(named, metric_id if metric_id in self.metrics else None)
+
     def keep_ended(self, marketplace: str) -> timedelta:
         """How long a tenant stays, suspended, after its subscription has ended."""
         days = self.marketplaces[marketplace].keep_ended_days
@@ -73,7 +82,7 @@ class Config:
         except ValidationError as error:
             found += mistakes(error)
         else:
-            found += _plan_mistakes(common)
+            found += _plan_mistakes(common) + _metric_mistakes(common)
         for section in ("metrics", "plans"):
             found += [
                 f"{section}.{name}: {_NAME_RULE}" for name in _tables(document, section) if not _NAME.fullmatch(name)
@@ -120,6 +129,21 @@ def _plan_mistakes(common: _Common) -> list[str]:
         elif (owner := owners.setdefault((marketplace, sold.lower()), name)) != name:
             found.append(f'plans.{name}.ids.{marketplace}: "{sold}" is an id of plans.{owner} already')
     return list(dict.fromkeys(found))
+
+
+def _metric_mistakes(common: _Common) -> list[str]:
+    found = [
+        f"metrics.{name}.ids.{marketplace}: there is no such marketplace"
+        for name, metric in common.metrics.items()
+        for marketplace in metric.ids
+        if marketplace not in common.marketplaces
+    ]
+    for marketplace in common.marketplaces:
+        owners: dict[str, str] = {}
+        for name, metric in common.metrics.items():
+            if (owner := owners.setdefault(metric.ids.get(marketplace, name), name)) != name:
+                found.append(f"metrics.{name}.ids.{marketplace}: metrics.{owner} has the same name there")
+    return found
 
 
 def _marketplace(name: str, table: Mapping[str, Any]) -> MarketplaceSettings:

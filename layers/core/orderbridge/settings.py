@@ -58,6 +58,8 @@ class RetrySettings(Section):
 
 class MetricSettings(Section):
     aggregation: Literal["sum", "max", "last"] = "sum"
+    ids: dict[str, Annotated[str, Field(min_length=1, max_length=200, coerce_numbers_to_str=True)]] = {}
+    """By marketplace: its name for the metric, where that differs."""
 
 
 class PlanSettings(Section):

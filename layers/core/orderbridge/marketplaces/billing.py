@@ -57,6 +57,12 @@ class BillsUsage(Protocol):
         """The setting without which usage is kept and cannot be billed."""
 
 
+@runtime_checkable
+class RefusesUsage(Protocol):
+    def usage_refusal(self) -> str | None:
+        """Why events are turned away for now, rather than kept until they can be billed."""
+
+
 @dataclass(frozen=True)
 class ReportRules:
     totals: bool

@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
+    from orderbridge.config import Config
     from orderbridge.http import Http
     from orderbridge.storage.table import Table
 
@@ -12,6 +13,9 @@ class Surroundings(Protocol):
     def now(self) -> datetime: ...
 
     def http(self, peer: str) -> "Http": ...
+
+    @property
+    def config(self) -> "Config": ...
 
     @property
     def table(self) -> "Table": ...

@@ -24,7 +24,7 @@ def checks(ports: Ports, peer: str, api_url: str) -> list[Check]:
     except (Failure, OutOfTime) as failure:
         fix = f"Check the address and the credentials in marketplaces.{peer}, then run `orderbridge config push`."
         found.append(Check(name="access" if found else "credentials", verdict="fail", detail=str(failure), fix=fix))
-    if config.metrics and isinstance(marketplace, BillsUsage):
+    if config.metrics and isinstance(marketplace, BillsUsage) and not usage.refusal(ports, peer):
         found.append(
             Check.of("usage", "set up", usage.obstacle(ports, peer), "Set it, if you bill usage there.", "warn")
         )

@@ -9,10 +9,10 @@ from orderbridge.domain import usage
 from orderbridge.domain.meter import Meter, period_of
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.usage import Status, UsageEvent, Verdict
-from orderbridge.marketplaces.billing import BillsUsage, TakesReports
+from orderbridge.marketplaces.billing import TakesReports
 from orderbridge.services.operate import is_subscription_id
 from orderbridge.services.ports import Ports
-from orderbridge.services.usage import obstacle
+from orderbridge.services.usage import obstacle, refusal
 from orderbridge.storage.repository import until_no_conflict
 from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge.storage.table import MAX_TRANSACTION_ITEMS, Key
@@ -106,8 +106,8 @@ def _judge(ports: Ports, candidate: _Candidate, earlier: Counted | None) -> Verd
         return _rejected(event.id, "metric: is not in the configuration")
     if reason := usage.objection(candidate.time, candidate.subscription, ports.now()):
         return _rejected(event.id, reason)
-    if not isinstance(ports.configured(name), BillsUsage):
-        return _rejected(event.id, f"subscription: {obstacle(ports, name)}")
+    if reason := refusal(ports, name):
+        return _rejected(event.id, f"subscription: {reason}")
     return Verdict(id=event.id, status=Status.ACCEPTED, reason=obstacle(ports, name))
 
 

@@ -21,7 +21,8 @@ _INDEX_LAG_SECONDS = 1
 
 def request_flushes(ports: Ports) -> None:
     for name in ports.config.marketplaces:
-        if isinstance(ports.marketplace(name), TakesReports):
+        marketplace = ports.marketplace(name)
+        if isinstance(marketplace, TakesReports) and not marketplace.missing_usage_setting():
             ports.queues.task(Task(Chore.FLUSH, name), _INDEX_LAG_SECONDS)
 
 

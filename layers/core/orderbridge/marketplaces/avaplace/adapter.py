@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+import httpx
+
 from orderbridge.domain.lifecycle import trouble
 from orderbridge.domain.observation import Notice, Observation
 from orderbridge.domain.outbox import OutboxEntry
@@ -11,8 +13,8 @@ from orderbridge.errors import Cause, Failure, NotFound
 from orderbridge.marketplaces.avaplace import consumer, orders, poll, reports
 from orderbridge.marketplaces.avaplace.client import Client
 from orderbridge.marketplaces.avaplace.settings import Settings
-from orderbridge.marketplaces.billing import ReportRules
 from orderbridge.marketplaces.protocol import Check, Page
+from orderbridge.marketplaces.pushing import PushesUsage
 from orderbridge.marketplaces.reading import text
 from orderbridge.marketplaces.surroundings import Surroundings
 
@@ -20,8 +22,9 @@ _CANCELLED = "The vendor cancelled this order."
 _DELAYED = "Your order is delayed by a technical problem on the vendor's side. You do not need to do anything."
 
 
-class Adapter:
+class Adapter(PushesUsage):
     def __init__(self, name: str, settings: Settings, surroundings: Surroundings) -> None:
+        super().__init__(name, settings.usage, surroundings)
         self._name = name
         self._settings = settings
         self.client = Client(settings, surroundings.http(name), surroundings.now)
@@ -65,16 +68,11 @@ class Adapter:
         )
         yield Check.of("webhook proof", "checked beyond the issuer", flaw, "Set security_code or audience.", "warn")
 
-    def missing_usage_setting(self) -> str | None:
-        usage = self._settings.usage
-        return "usage.path" if usage.path is None else "usage.body" if usage.body is None else None
+    def report_ids(self, entry: OutboxEntry) -> dict[str, str]:
+        return reports.ids(entry)
 
-    def report_rules(self) -> ReportRules:
-        return ReportRules(self._settings.usage.quantity == "period_total", self._settings.usage.idempotent)
-
-    def send(self, entry: OutboxEntry) -> dict[str, Any]:
-        self.client.report_usage(*reports.request(entry, self._settings.usage))
-        return {}
+    def post_report(self, address: str, body: object) -> httpx.Response:
+        return self.client.report_usage(address, body)
 
 
 def _status(notice: Notice, subscription: Subscription, observed: Observation) -> dict[str, Any]:

@@ -56,8 +56,8 @@ class Client:
                 raise Outdated(str(failure), Cause.REFUSED, status=412) from None
             raise
 
-    def report_usage(self, path: str, body: object) -> None:
-        self.call("POST", path, _AS_VENDOR, body)
+    def report_usage(self, path: str, body: object) -> httpx.Response:
+        return self.call("POST", path, _AS_VENDOR, body)
 
     def integration_settings(self) -> Document:
         return self._get("/Integration/Settings", {})

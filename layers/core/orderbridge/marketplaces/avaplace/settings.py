@@ -1,20 +1,15 @@
 """A `kind = "avaplace"` section of the configuration."""
 
-import re
-from typing import Any, Literal, Self
+from pydantic import Field
 
-from pydantic import Field, field_validator, model_validator
-
+from orderbridge.marketplaces.push_settings import OF_A_REPORT, PathPushSettings
+from orderbridge.marketplaces.push_settings import PLACEHOLDER as PLACEHOLDER
 from orderbridge.settings import MarketplaceSettings, Section
 from orderbridge.validation import BaseUrl, Key, Secret, Url
 
 Paths = tuple[str, ...]
 
-PLACEHOLDER = re.compile(r"\{(\w+)\}")
-PLACEHOLDERS = (
-    *("order_id", "order_number", "licence_id", "licence_code", "product_id"),
-    *("metric", "quantity", "report_id", "period_start", "period_end"),
-)
+PLACEHOLDERS = ("order_id", "order_number", "licence_id", "licence_code", "product_id", *OF_A_REPORT)
 
 
 class Fields(Section):
@@ -29,28 +24,10 @@ class Fields(Section):
     line_name: Paths = ("name",)
 
 
-class Usage(Section):
+class Usage(PathPushSettings):
     """The UserUsage API is in no document that we have, so its path and body are the vendor's to give."""
 
-    path: str | None = None
-    body: dict[str, Any] | list[Any] | None = None
-    quantity: Literal["increment", "period_total"] = "increment"
-    idempotent: bool = False
-
-    @field_validator("path", "body")
-    @classmethod
-    def _is_a_template(cls, template: Any) -> Any:
-        if isinstance(template, str) and not re.fullmatch(r"/[!-~]*", template):
-            raise ValueError("must start with / and hold no space")
-        if unknown := set(PLACEHOLDER.findall(repr(template))) - set(PLACEHOLDERS):
-            raise ValueError(f"{{{min(unknown)}}} is not one of {', '.join(PLACEHOLDERS)}")
-        return template
-
-    @model_validator(mode="after")
-    def _says_how_much(self) -> Self:
-        if self.path and self.body is not None and "{quantity}" not in f"{self.path}{self.body}":
-            raise ValueError("body must hold {quantity}")
-        return self
+    placeholders = PLACEHOLDERS
 
 
 class Settings(MarketplaceSettings):

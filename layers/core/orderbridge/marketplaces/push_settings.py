@@ -1,0 +1,65 @@
+"""A marketplace's `usage` table: the request that reports usage, where its format is not public."""
+
+import re
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from orderbridge.settings import Section
+
+PLACEHOLDER = re.compile(r"\{(\w+)\}")
+OF_A_REPORT = ("metric", "quantity", "report_id", "period_start", "period_end")
+
+
+class PushSettings(Section):
+    """Each marketplace adds the address, and names the placeholders that it can fill."""
+
+    placeholders: ClassVar[tuple[str, ...]] = OF_A_REPORT
+    address_key: ClassVar[str]
+
+    body: dict[str, Any] | list[Any] | None = None
+    quantity: Literal["increment", "period_total"] = "increment"
+    idempotent: bool = False
+
+    @property
+    def address(self) -> str | None:
+        """The template of the path or the URL."""
+        address = getattr(self, self.address_key)
+        return address if address is None or isinstance(address, str) else str(address.get_secret_value())
+
+    @property
+    def missing(self) -> str | None:
+        return self.address_key if self.address is None else "body" if self.body is None else None
+
+    @classmethod
+    def checked_template(cls, template: Any) -> Any:
+        if unknown := set(PLACEHOLDER.findall(repr(template))) - set(cls.placeholders):
+            raise ValueError(f"{{{min(unknown)}}} is not one of {', '.join(cls.placeholders)}")
+        return template
+
+    @field_validator("body")
+    @classmethod
+    def _body_is_a_template(cls, body: Any) -> Any:
+        return cls.checked_template(body)
+
+    @model_validator(mode="after")
+    def _says_how_much(self) -> Self:
+        self.checked_template(self.address)
+        if not self.missing and "{quantity}" not in f"{self.address}{self.body}":
+            raise ValueError("body must hold {quantity}")
+        return self
+
+
+class PathPushSettings(PushSettings):
+    """For a call below the marketplace's own API, with its own authentication."""
+
+    address_key = "path"
+
+    path: str | None = None
+
+    @field_validator("path")
+    @classmethod
+    def _is_a_path(cls, path: str | None) -> Any:
+        if path is not None and not re.fullmatch(r"/[!-~]*", path):
+            raise ValueError("must start with / and hold no space")
+        return cls.checked_template(path)
