@@ -7,7 +7,7 @@ import typer
 
 from orderbridge.marketplaces.protocol import Check
 from orderbridge_cli import doctor, output
-from orderbridge_cli.commands import subscriptions
+from orderbridge_cli.commands import order_check, subscriptions
 from orderbridge_cli.commands.options import AsJson, ConfigSource, connected
 from orderbridge_cli.connection import Connection
 
@@ -76,9 +76,19 @@ def _notes(found: dict[str, Any]) -> list[str]:
 
 @app.command("doctor")
 @connected
-def run_doctor(connection: Connection, config: ConfigSource = None, as_json: AsJson = False) -> None:
+def run_doctor(
+    connection: Connection,
+    config: ConfigSource = None,
+    as_json: AsJson = False,
+    order: Annotated[
+        str | None, typer.Option(metavar="ID", help="Show what is understood of this order instead.")
+    ] = None,
+) -> None:
     """Check the stack, the marketplaces and the provisioner. It changes nothing."""
-    print_checks(doctor.examine(connection, config), as_json=as_json)
+    if order is None:
+        print_checks(doctor.examine(connection, config), as_json=as_json)
+    else:
+        order_check.show(connection.api, order, as_json=as_json)
 
 
 def print_checks(checks: Iterable[Check], *, as_json: bool) -> None:

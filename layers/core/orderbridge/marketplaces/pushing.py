@@ -19,7 +19,7 @@ from orderbridge.marketplaces.surroundings import Surroundings
 
 
 class PushesUsage(ABC):
-    """Makes an adapter one that `TakesReports`. An adapter that sends other entries too calls `send_report` for these."""
+    """For an adapter that `TakesReports`. One that sends other entries too calls `send_report` for reports."""
 
     def __init__(self, name: str, usage: PushSettings | None, surroundings: Surroundings) -> None:
         self.__name, self.__usage, self.__surroundings = name, usage, surroundings

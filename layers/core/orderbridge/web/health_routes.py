@@ -1,8 +1,10 @@
 """Routes for the stack's own health."""
 
+from pydantic import Field
+
 from orderbridge.domain.value import Value
 from orderbridge.marketplaces.protocol import Check
-from orderbridge.services import checkup, dead_letters, survey
+from orderbridge.services import checkup, dead_letters, explaining, survey
 from orderbridge.validation import BaseUrl, Input
 from orderbridge.web.routing import Call, Caller, Routes
 
@@ -17,6 +19,10 @@ class Status(survey.Survey):
 
 class CheckQuery(Input):
     api_url: BaseUrl
+
+
+class OrderQuery(Input):
+    id: str = Field(max_length=100, description="The marketplace's id for it, or an order number.")
 
 
 class Checks(Value):
@@ -47,6 +53,12 @@ def get_status(call: Call) -> Status:
 def get_checks(call: Call) -> Checks:
     """Test the set-up of a marketplace, or of `provisioner`. `api_url` is only compared with what is registered."""
     return Checks(items=checkup.checks(call.ports, call.path["peer"], call.query(CheckQuery).api_url))
+
+
+@routes.add("GET /v1/checks/{peer}/order", Caller.ADMIN, query=OrderQuery, reply=explaining.Explanation)
+def check_order(call: Call) -> explaining.Explanation:
+    """Read one order at a marketplace, and show what is understood of it. Nothing is changed."""
+    return explaining.explain(call.ports, call.path["peer"], call.query(OrderQuery).id)
 
 
 @routes.add("GET /v1/dead-letters", Caller.ADMIN, reply=DeadLetterList)
