@@ -19,7 +19,7 @@ def test_an_order_is_read_and_nothing_is_changed(world, cli, name):
 def test_an_absent_field_is_named_with_its_setting(world, cli, avaplace):
     world.configure("ava", fields={"customer_name": ["buyer.title"]})
     line = next(
-        each for each in cli("doctor", "--order", avaplace.purchase("Acme")).out.splitlines() if "buyer" in each
+        each for each in cli("doctor", "--order", avaplace.purchase("Acme")).out.splitlines() if "buyer.title" in each
     )
     assert "marketplaces.ava.fields.customer_name" in line
 
