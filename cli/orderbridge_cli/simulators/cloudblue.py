@@ -10,10 +10,12 @@ import httpx
 from orderbridge_cli.simulators.base import Document, Refuse, View, body_of, reply
 from orderbridge_cli.simulators.cloudblue_orders import PLAN, PLANS, OrderBook, total_of
 from orderbridge_cli.simulators.cloudblue_protocol import nonce_if_signed, parse, predicate
+from orderbridge_cli.simulators.cloudblue_subscriptions import HOLDS
 
 KEY, SECRET = "sandbox-consumer-key", "sandbox-consumer-secret"
 _ORDERS = "/aps/2/services/order-manager/orders"
 _PAGE_CAP = 1000
+_SUBSCRIPTION = "http://www.odin.com/billing/Subscription/1.0"
 _PATHS = {"customerId": "buyerId", "subscriptionId": "bssSubscriptions"}
 _TERMS = [{"termId": "1", "name": "Terms of service", "content": "<h1>Example Suite</h1>\r\nPay &amp; be kind."}]
 _REASONS = [{"reasonId": 14, "description": {"en_US": "Other"}, "operationType": "CANCEL_BY_VENDOR"}]
@@ -25,6 +27,13 @@ class Cloudblue(OrderBook):
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
         self.limit_is_count = True
+        self.is_reseller = False
+        """A reseller is shown its customers' subscriptions only if it asks for the full scope."""
+        self.refuses: dict[str, int] = {}
+        """What no document promises, with the status that refuses it: a filter on "status" or "aps.id" (a list of
+        them), "select", "scope", "resources", "implementing", or "subscriptions" altogether."""
+        self.ignores: set[str] = set()
+        """Of "status", "aps.id", "select" and "scope"."""
         self._nonces: set[str] = set()
 
     def settings(self) -> Document:
@@ -41,14 +50,14 @@ class Cloudblue(OrderBook):
         views: dict[str, View] = {
             "GET /aps/2/collections/accounts": lambda request: self._page(request, self.accounts.values()),
             "GET /aps/2/collections/service-plans": lambda request: self._page(request, PLANS),
-            "GET /aps/2/collections/bss-subscriptions": lambda request: self._page(
-                request, self.subscriptions.values()
-            ),
+            "GET /aps/2/collections/bss-subscriptions": self._subscriptions,
+            "GET /aps/2/resources": self._implementing,
+            "GET /aps/2/resources/([^/]+)/resources": self._resources,
             "GET /aps/2/services/payment-method-manager/paymentMethods": self._payment_methods,
             "GET /aps/2/services/order-manager/reasonCodes": self._reasons,
             f"GET {_ORDERS}": lambda request: self._page(request, self.orders.values()),
             f"GET {_ORDERS}/([^/]+)": lambda _, order_id: reply(self._order(order_id)),
-            f"POST {_ORDERS}": lambda request: reply({"orderId": self.place(body_of(request))["orderId"]}),
+            f"POST {_ORDERS}": self._place,
             f"POST {_ORDERS}/termsconditions": lambda _: reply(_TERMS),
             f"POST {_ORDERS}/estimate(Costs)?": self._estimate,
             f"POST {_ORDERS}/([^/]+)/push": self._push,
@@ -65,22 +74,59 @@ class Cloudblue(OrderBook):
         self._nonces.add(nonce)
         return view(request, *arguments)
 
-    def _page(self, request: httpx.Request, rows: Iterable[Document]) -> httpx.Response:
+    def _place(self, request: httpx.Request) -> httpx.Response:
+        order = body_of(request)
+        if self.subscriptions.get(order.get("subscriptionId"), {}).get("status") in HOLDS:
+            raise Refuse(500, "The order cannot be accepted: the subscription is on hold.")
+        return reply({"orderId": self.place(order)["orderId"]})
+
+    def _subscriptions(self, request: httpx.Request) -> httpx.Response:
+        rows = self._visible(request)
+        calls = [call for call in parse(request.url.query.decode()) if self._honours(_feature(*call))]
+        return self._page(request, rows, calls)
+
+    def _implementing(self, request: httpx.Request) -> httpx.Response:
+        self._honours("implementing")
+        first, *calls = parse(request.url.query.decode()) or [("", [])]
+        if first != ("implementing", [_SUBSCRIPTION]):
+            raise self.violation(400, "Only subscriptions can be looked for")
+        return self._page(request, self._visible(request), calls)
+
+    def _resources(self, request: httpx.Request, key: str) -> httpx.Response:
+        if not (self._honours("resources") and self._visible(request) and key in self.subscriptions):
+            raise Refuse(404, "No such resource")
+        return reply(self.resources[key])
+
+    def _visible(self, request: httpx.Request) -> Iterable[Document]:
+        self._honours("subscriptions")
+        full = request.headers.get("APS-Actor-Scope") == "FULL" and self._honours("scope")
+        return self.subscriptions.values() if full or not self.is_reseller else []
+
+    def _honours(self, feature: str) -> bool:
+        if feature in self.refuses:
+            raise Refuse(self.refuses[feature], f"Not supported or not allowed: {feature}")
+        return feature not in self.ignores
+
+    def _page(
+        self, request: httpx.Request, rows: Iterable[Document], calls: list[tuple[str, list[str]]] | None = None
+    ) -> httpx.Response:
         first, count = 0, _PAGE_CAP
-        calls = parse(request.url.query.decode())
+        calls = parse(request.url.query.decode()) if calls is None else calls
+        selected = {link for function, links in calls if function == "select" for link in links}
         for _, (name, *values) in calls:  # Its indexes.
-            if name == "subscriptionId" and len(values) == 1:
+            if name == "subscriptionId" and len(values) == 1 and request.url.path == _ORDERS:
                 rows = self.orders_of[values[0]]
-            elif name == "aps.id" and values[0] in self.subscriptions:
-                rows = [self.subscriptions[values[0]]]
+            elif name == "aps.id" and rows and values and values[0] in self.subscriptions:
+                rows = [self.subscriptions[each] for each in values if each in self.subscriptions]
         for function, (name, *values) in calls:
             if function == "limit":
                 first, second = int(name), int(values[0])
                 count = second if self.limit_is_count or (first, second) == (0, 0) else max(second - first + 1, 0)
             elif function != "select":
-                rows = filter(predicate(function, values, partial(_values, _PATHS.get(name, name))), rows)
+                path = _PATHS.get(name, name) if request.url.path == _ORDERS else name
+                rows = filter(predicate(function, values, partial(_values, path)), rows)
         found = list(rows)[::-1]
-        page = [_row(each) for each in found[first : first + min(count, _PAGE_CAP)]]
+        page = [_row(each, selected) for each in found[first : first + min(count, _PAGE_CAP)]]
         headers = {"Content-Range": f"items {first}-{first + len(page) - 1}/{len(found)}"}
         return (
             reply(page, 200 if len(page) == len(found) else 206, headers)
@@ -116,8 +162,14 @@ class Cloudblue(OrderBook):
         )
 
 
-def _row(document: Document) -> Document:
-    row = {name: value for name, value in document.items() if name not in {"details", "bssSubscriptions"}}
+def _feature(function: str, arguments: list[str]) -> str:
+    return arguments[0] if function == "in" or arguments[0] == "status" else function
+
+
+def _row(document: Document, selected: set[str]) -> Document:
+    """A relation is shown only if it is selected."""
+    hidden = {"details", "bssSubscriptions"} | ({"servicePlan"} - selected)
+    row = {name: value for name, value in document.items() if name not in hidden}
     return row | ({"total": row["total"]["value"]} if "total" in row else {})
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
-from orderbridge_cli.simulators.base import Document, Refuse, Simulator, Standing
+from orderbridge_cli.simulators.base import Document, Refuse, Standing
+from orderbridge_cli.simulators.cloudblue_subscriptions import SubscriptionBook
 
 PLAN, OTHER_PLAN = "00000000-0000-0000-0000-000000000003", "00000000-0000-0000-0000-000000000004"
 SEATS = "00000000-0000-0000-0000-000000000005"
@@ -33,17 +34,21 @@ def sales_request(seats: int, account: str = ACCOUNT, plans: Iterable[str] = (PL
     return {"type": "SALES", "accountId": account, "products": products, "acceptedTerms": ["1"]}
 
 
-class OrderBook(Simulator):
+class OrderBook(SubscriptionBook):
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
         self.accounts: dict[str, Document] = {
             ACCOUNT: {"aps": {"id": ACCOUNT}, "id": 1, "companyName": "Example Hotel"}
         }
-        self.subscriptions: dict[str, Document] = {}
         self.orders: dict[str, Document] = {}
         self.orders_of: dict[str, list[Document]] = defaultdict(list)
         self.completes_at_once = True
+        self.destroys_on_cancel = True
+        self.included = 0
+        """The seats that a plan includes. An order's lines show only those beyond them."""
+        self.resources: dict[str, list[Document]] = defaultdict(list)
         self._seats: dict[str, int] = {}
+        self._products: dict[str, list[Document]] = {}
 
     def purchase(self, customer: str, seats: int = 5, *, notify: bool = True) -> str:
         with self.lock:
@@ -61,8 +66,8 @@ class OrderBook(Simulator):
         """CloudBlue announces nothing."""
 
     def standing(self, key: str) -> Standing:
-        done = {order["type"] for order in self.orders_of[key] if order["status"] == "COMPLETED"}
-        return Standing.ENDED if done & {"CL", "CF"} else Standing.DELIVERED if done else Standing.WAITING
+        status = self.subscriptions[key]["status"]
+        return {"NEW": Standing.WAITING, "TERMINATED": Standing.ENDED}.get(status, Standing.DELIVERED)
 
     def place(self, request: Document) -> Document:
         with self.lock:
@@ -95,6 +100,7 @@ class OrderBook(Simulator):
                 ],
             }
             self.orders[order["orderId"]] = order
+            self._products[order["orderId"]] = request.get("products", [request])
             for key in keys:
                 self.orders_of[key].append(order)
             if self.completes_at_once and kind != "CL":
@@ -108,6 +114,21 @@ class OrderBook(Simulator):
             "provisioningStatus": "COMPLETED",
             "ofStatus": "CP",
         }
+        for key, product in zip(order["bssSubscriptions"], self._products.pop(order["orderId"], []), strict=False):
+            self._apply(order["type"], key, product)
+
+    def _apply(self, kind: str, key: str, product: Document) -> None:
+        if "planId" in product and self.subscriptions[key].get("servicePlan") != {"aps": {"id": product["planId"]}}:
+            self.subscriptions[key]["servicePlan"], self.resources[key] = {"aps": {"id": product["planId"]}}, []
+        for resource in product.get("resources", []):
+            amounts = {"included": self.included, "additional": resource["amount"] - self.included}
+            self.resources[key] = [{"id": 1, "resourceId": resource["resourceId"], **amounts}]
+        if kind == "SO":
+            self._move(key, "ACTIVE", "ACTIVE", only_from=("NEW",))
+        elif kind == "RN":
+            self.restore(key)
+        elif kind in {"CL", "CF"}:
+            (self.destroy if self.destroys_on_cancel else self.terminate)(key)
 
     def _subscribe(self, request: Document) -> list[str]:
         keys = [self._guid(f"subscription {len(self.subscriptions) + n}") for n in range(len(request["products"]))]
@@ -116,7 +137,9 @@ class OrderBook(Simulator):
             self.subscriptions[key] = {
                 "aps": {"id": key},
                 "account": owner,
-                "status": "ACTIVE",
+                "subscriptionId": 1_000_001 + len(self.subscriptions),
+                "status": "NEW",
+                "serviceStatus": "NOT_EXIST",
                 "expirationDate": "2030-01-01",
             }
         return keys
@@ -134,7 +157,7 @@ class OrderBook(Simulator):
             for resource in product.get("resources", []):
                 if resource["resourceId"] != SEATS:
                     raise Refuse(500, "The order cannot be accepted: that resource needs another one.")
-                added = resource["amount"] - (self._seats[key] if earlier[-1:] == [plan] else 0)
+                added = resource["amount"] - (self._seats[key] if earlier[-1:] == [plan] else self.included)
                 lines.append(
                     {
                         "type": "RESOURCE_RECURRING",
