@@ -73,7 +73,12 @@ class Adapter:
         """It only adds detail, so a user who may not read it can still fulfil orders."""
         try:
             return next(
-                (each for each in self.client.subscriptions(rql.eq("aps.id", key)) if each.aps_id.lower() == key), None
+                (
+                    each
+                    for each in self.client.subscriptions(rql.eq("aps.id", key), rql.select("servicePlan"))
+                    if each.aps_id.lower() == key
+                ),
+                None,
             )
         except Failure as failure:
             if failure.arrival is Arrival.REFUSED:
