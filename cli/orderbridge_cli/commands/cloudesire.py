@@ -14,8 +14,10 @@ from orderbridge_cli.connection import Connection
 from orderbridge_cli.text_files import read_json
 
 app = typer.Typer(help="Bill through Cloudesire.", no_args_is_help=True)
-_LINES = 'JSON: a list of {"description", "price", "quantity", "unit", "vat"}.'
+_LINES = 'JSON: a list of {"description", "price", "quantity", "unit", "vat", "currency", "identifier"}.'
 Lines = Annotated[Path, typer.Argument(metavar="FILE", help=_LINES)]
+Costs = Annotated[Path | None, typer.Argument(metavar="[FILE]", help=_LINES)]
+Clear = Annotated[bool, typer.Option("--clear", help="Remove them all.")]
 
 
 @app.command()
@@ -65,15 +67,41 @@ _with_lines("proceeds", "Declare money that you collected yourself.")
 def recurring_costs(
     connection: Connection,
     subscription: SubscriptionId,
-    lines: Annotated[Path | None, typer.Argument(metavar="[FILE]", help=_LINES)] = None,
-    clear: Annotated[bool, typer.Option("--clear", help="Remove them all.")] = False,
+    lines: Costs = None,
+    clear: Clear = False,
     idempotency_key: IdempotencyKey = None,
     as_json: AsJson = False,
 ) -> None:
     """Set the lines that every invoice carries."""
+    _set_costs(connection, subscription, "recurring-costs", lines, clear, idempotency_key, as_json)
+
+
+@app.command()
+@connected
+def oneshot_costs(
+    connection: Connection,
+    subscription: SubscriptionId,
+    lines: Costs = None,
+    clear: Clear = False,
+    idempotency_key: IdempotencyKey = None,
+    as_json: AsJson = False,
+) -> None:
+    """Set the lines that only the next invoice carries."""
+    _set_costs(connection, subscription, "oneshot-costs", lines, clear, idempotency_key, as_json)
+
+
+def _set_costs(
+    connection: Connection,
+    subscription: str,
+    action: str,
+    lines: Path | None,
+    clear: bool,
+    key: str | None,
+    as_json: bool,
+) -> None:
     if clear == bool(lines):
         raise typer.BadParameter("give either a file or --clear")
-    _act(connection, subscription, "recurring-costs", read_json(lines) if lines else [], idempotency_key, as_json)
+    _act(connection, subscription, action, read_json(lines) if lines else [], key, as_json)
 
 
 def _act(connection: Connection, subscription: str, action: str, body: object, key: str | None, as_json: bool) -> None:

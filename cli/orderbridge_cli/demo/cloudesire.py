@@ -19,10 +19,12 @@ def _whole_life(scene: Scene) -> str:
     cloudesire.notify(key)
     scene.wait("the tenant's new plan", lambda: scene.subscription(key)["plan"] == "12")
     scene.expect("invoices", len(cloudesire.invoices), 1)
+    scene.api.post(f"{actions}/oneshot-costs", [{"description": "Data import", "price": "90"}], idempotency_key="once")
+    scene.wait("the one-shot cost", lambda: key in cloudesire.oneshot)
 
     cloudesire.cancel(key)
     scene.ends(key, Standing.ENDED, "ended")
-    return "WAITING_PAYMENT > DEPLOYED > one upgrade invoice > UNDEPLOYED"
+    return "WAITING_PAYMENT > DEPLOYED > one upgrade invoice, a one-shot cost > UNDEPLOYED"
 
 
 def _withdrawn(scene: Scene) -> str:

@@ -10,6 +10,7 @@ import httpx
 
 from orderbridge import exact_json
 from orderbridge_cli.simulators.base import Document, Refuse, View, body_of, reply
+from orderbridge_cli.simulators.cloudesire_formats import flaw_in_credentials, flaw_in_lines, shown
 from orderbridge_cli.simulators.cloudesire_shop import SECRET as SECRET
 from orderbridge_cli.simulators.cloudesire_shop import Shop
 
@@ -29,6 +30,8 @@ class Cloudesire(Shop):
         self.invoices: dict[str, Document] = {}
         self.instructions: dict[str, Document] = {}
         self.recurring: dict[str, list[Document]] = {}
+        self.oneshot: dict[str, list[Document]] = {}
+        self.credentials: dict[str, list[Document]] = {}
         self.statuses: dict[str, list[str]] = defaultdict(list)
         self.tells_totals = True
 
@@ -46,13 +49,14 @@ class Cloudesire(Shop):
         one = r"/api/subscription/(\w+)"
         return {
             "GET /api/subscription": self._list,
-            f"GET {one}": lambda request, key: reply(self._find(request, self.subscriptions, key)),
+            f"GET {one}": lambda request, key: reply(shown(self._find(request, self.subscriptions, key))),
             r"GET /api/user/(\w+)": lambda request, key: reply(self._find(request, self.users, key)),
             r"GET /api/invoice/(\w+)": lambda request, key: reply(self._find(request, self.invoices, key)),
             f"PATCH {one}": self._patch,
             f"POST {one}/endpoints": self._endpoints,
             f"POST {one}/instructions": self._instructions,
-            f"POST {one}/invoice(/recurring)?": self._invoice,
+            f"POST {one}/credentials": self._credentials,
+            f"POST {one}/invoice(?:/(recurring|oneshot))?": self._invoice,
         }
 
     def error(self, refusal: Refuse) -> httpx.Response:
@@ -63,6 +67,12 @@ class Cloudesire(Shop):
         url = f"{self.webhook_url.replace('/webhooks/', '/metrics/')}/{metric}?token={METRICS_TOKEN}"
         response = self.client.get(url, headers={"CD-Subscription-Id": key})
         return exact_json.loads(response.raise_for_status().content)["value"]
+
+    def close_period(self, key: str) -> str:
+        """Issue the period's invoice, which uses up the one-shot costs. Gives its id."""
+        with self.lock:
+            self.subscriptions[key]["oneshotCosts"] = []
+            return self._issue(key, [*self.recurring.get(key, []), *self.oneshot.pop(key, [])], "RENEWAL")
 
     def _admit(self, request: httpx.Request) -> None:
         if request.headers.get("CMW-Auth-Token") != TOKEN and request.headers.get("Authorization") != _BASIC:
@@ -85,7 +95,7 @@ class Cloudesire(Shop):
         if page < 1 or size > _PAGE_CAP:
             raise self.violation(400, "pageNumber starts at 1, and pageSize is at most 50")
         rows = [
-            {name: value for name, value in each.items() if name != "configurationParameters"}
+            {name: value for name, value in shown(each).items() if name != "configurationParameters"}
             for each in found[(page - 1) * size : page * size]
         ]
         return reply(rows, headers={"CMW-TotalPages": str(math.ceil(len(found) / size))} if self.tells_totals else None)
@@ -115,12 +125,12 @@ class Cloudesire(Shop):
 
     def _endpoints(self, request: httpx.Request, key: str) -> httpx.Response:
         subscription, endpoints = self._find(request, self.subscriptions, key), body_of(request)
-        categories = {each["category"] for each in endpoints}
+        categories = {each["category"] for each in endpoints if "category" in each}
         if "APP" not in categories or categories - {"APP", "PASSWORD_RESET", "DOCUMENTATION", "VIDEO"}:
             raise self.violation(400, "Endpoints need known categories, and APP among them")
         if not all(each["endpoint"].startswith("https://") and each["description"] for each in endpoints):
             raise self.violation(400, "An endpoint needs https and a description")
-        subscription["syndicatedEndpoints"] = endpoints
+        subscription["endpoints"] = subscription["syndicatedEndpoints"] = endpoints
         return httpx.Response(204)
 
     def _instructions(self, request: httpx.Request, key: str) -> httpx.Response:
@@ -131,16 +141,27 @@ class Cloudesire(Shop):
         self.instructions[key] = texts
         return httpx.Response(204)
 
-    def _invoice(self, request: httpx.Request, key: str, recurring: str | None) -> httpx.Response:
+    def _credentials(self, request: httpx.Request, key: str) -> httpx.Response:
+        subscription, credentials = self._find(request, self.subscriptions, key), body_of(request)
+        if flaw := flaw_in_credentials(credentials):
+            raise self.violation(400, flaw)
+        self.credentials[key] = credentials
+        subscription["credentials"] = [each | {"value": None} for each in credentials]
+        return httpx.Response(204)
+
+    def _invoice(self, request: httpx.Request, key: str, costs: str | None) -> httpx.Response:
         subscription, lines = self._find(request, self.subscriptions, key), body_of(request)
         if subscription["deploymentStatus"] != "DEPLOYED":
             raise Refuse(400, "The subscription is not deployed")
-        if not all(line["description"] and line["price"]["price"] and line["quantity"] for line in lines):
-            raise self.violation(400, "A line needs a description, a price and a quantity")
-        if recurring:
-            self.recurring[key] = lines
-            return reply(subscription)
-        invoice = self._issue(key, lines, request.url.params.get("type", "CUSTOM"))
+        query = request.url.params
+        if flaw := flaw_in_lines(lines, int(query["apiVersion"]), issued_now=not costs):
+            raise self.violation(400, flaw)
+        if any(line["price"].get("currency", "EUR") not in {"EUR", "USD"} for line in lines):
+            raise Refuse(400, "The currency is not accepted")
+        if costs:
+            (self.recurring if costs == "recurring" else self.oneshot)[key] = subscription[f"{costs}Costs"] = lines
+            return reply(shown(subscription))
+        invoice = self._issue(key, lines, "CASHED" if query.get("cashed") == "true" else query.get("type", "CUSTOM"))
         return httpx.Response(201, headers={"Location": f"{self.base_url}/api/invoice/{invoice}"})
 
     def _issue(self, key: str, lines: list[Document], kind: str) -> str:

@@ -66,6 +66,10 @@ class Shop(Simulator):
         """The same subscription is wanted again, after the vendor has confirmed its end."""
         self._move(key, "UNDEPLOYED", status, notify)
 
+    def reopen(self, key: str, *, notify: bool = True) -> None:
+        """A person sets a failed order back. Assumed: the documents do not say who can."""
+        self._move(key, "FAILED", "PENDING", notify)
+
     def stop(self, key: str, *, notify: bool = True) -> None:
         """As when an invoice is overdue. The customer's data is to be kept."""
         self._move(key, "DEPLOYED", "STOPPED", notify)

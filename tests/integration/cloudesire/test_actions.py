@@ -4,6 +4,8 @@ from decimal import Decimal
 import httpx
 import pytest
 
+from orderbridge.domain.outbox import Kind, OutboxEntry, entry_id
+from orderbridge.storage.outbox import Outbox
 from orderbridge_cli.simulators.registry import APP_KEY
 from tests.support.effects import Crash
 
@@ -78,6 +80,13 @@ def test_a_repeat_of_a_renewal_is_answered_though_the_trial_is_over(world, cloud
         ("invoice", {"lines": [LINE | {"price": "0.00001"}]}, 422, "lines[0].price"),
         ("invoice", {"lines": [LINE | {"quantity": 0}]}, 422, "lines[0].quantity"),
         ("invoice", {"lines": [{"price": 1}]}, 422, "lines[0].description: is required"),
+        ("invoice", [LINE | {"currency": "euro"}], 422, "lines[0].currency"),
+        ("invoice", [LINE | {"currency": "EUR", "price": {"price": 1, "currency": "USD"}}], 422, "currency is given"),
+        ("invoice", [LINE | {"purchased": "2026-12-01T10:00:00"}], 422, "lines[0].purchased: needs a time zone"),
+        ("invoice", [LINE | {"purchased": 20261201}], 422, "lines[0].purchased"),
+        ("invoice", [LINE | {"purchased": "20261201"}], 422, "lines[0].purchased"),
+        ("oneshot-costs", [LINE | {"purchased": "2026-12-01T10:00:00Z"}], 422, "lines[0].purchased: unknown key"),
+        ("recurring-costs", [LINE | {"tags": {"a": "b"}}], 422, "lines[0].tags: unknown key"),
         ("invoice", b"{", 400, "unreadable"),
         ("recurring-costs", {}, 422, "lines: is required"),
         ("upgrade", {"plan": "../user"}, 422, "plan"),
@@ -147,8 +156,58 @@ def test_the_command_line_has_every_action(cloudesire, key, cli, tmp_path):
         ["invoice", lines],
         ["proceeds", lines],
         ["recurring-costs", lines],
+        ["oneshot-costs", lines],
     ):
         assert cli("cloudesire", action, f"desire:{key}", *more, "--json").json()["state"] == "accepted"
     assert [each["type"] for each in cloudesire.invoices.values()] == ["UPGRADE", "RENEWAL", "CUSTOM", "CASHED"]
     assert cli("cloudesire", "recurring-costs", f"desire:{key}", "--clear").code == 0
-    assert cloudesire.recurring[key] == []
+    assert (cloudesire.recurring[key], len(cloudesire.oneshot[key])) == ([], 1)
+    assert cli("cloudesire", "oneshot-costs", f"desire:{key}", "--clear").code == 0
+    assert cloudesire.oneshot[key] == []
+
+
+@pytest.mark.parametrize("price", [{"price": 5, "currency": "USD"}, {"price": {"price": 5, "currency": "USD"}}])
+def test_a_line_carries_the_current_fields(world, cloudesire, act, price):
+    more = {"identifier": "support", "tags": {"team": "north"}}
+    for _ in range(2):
+        assert act("invoice", [LINE | more | price | {"purchased": "2026-12-01T01:00:00+01:00"}]).status_code == 202
+        world.settle()
+    (invoice,) = cloudesire.invoices.values()
+    sent = {"price": {"price": "5.0000", "currency": "USD"}, "purchased": "2026-12-01T00:00:00Z"}
+    assert invoice["lines"] == [LINE | more | sent]
+
+
+def test_an_invoice_that_the_released_version_stored_is_the_same_request_and_is_sent(world, cloudesire, act, key):
+    subscription, now = f"desire:{key}", world.clock()
+    stored = OutboxEntry(
+        id=entry_id(Kind.ACTION, subscription, "k/1"),
+        kind=Kind.ACTION,
+        marketplace="desire",
+        subscription=subscription,
+        name="invoice",
+        key="k/1",
+        body='{"lines":[{"description":"Support","price":23.4567,"quantity":2.50,"unit":"h","vat":null}]}',
+        created_at=now,
+        due_at=now,
+    )
+    Outbox(world.table).store(stored)
+    assert act("invoice", INVOICE).status_code == 202
+    world.advance(minutes=6)
+    assert [each["lines"] for each in cloudesire.invoices.values()] == [[LINE | {"price": {"price": "23.4567"}}]]
+
+
+def test_one_shot_costs_join_the_next_invoice_alone(world, cloudesire, act, outcome, key):
+    for _ in range(2):
+        act("oneshot-costs", [LINE | {"identifier": "setup"}])
+        world.settle()
+    assert (outcome()["state"], world.effects.count("/oneshot"), cloudesire.invoices) == ("accepted", 1, {})
+    assert [len(cloudesire.invoices[cloudesire.close_period(key)]["lines"]) for _ in range(2)] == [1, 0]
+
+
+def test_an_older_api_version_gets_the_older_mark_for_proceeds_and_takes_no_tags(world, cloudesire, act):
+    world.configure("desire", api_version=20180312)
+    assert "api_version" in act("invoice", [LINE | {"tags": {"a": "b"}}]).json()["detail"]
+    act("proceeds", INVOICE)
+    world.settle()
+    assert world.effects.count("/invoice?apiVersion=20180312&cashed=true") == 1
+    assert [each["type"] for each in cloudesire.invoices.values()] == ["CASHED"]

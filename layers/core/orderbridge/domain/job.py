@@ -72,11 +72,22 @@ def _url_is_endpoint(value: Any) -> Any:
     return {"endpoint": value["url"]} | value if isinstance(value, dict) and "url" in value else value
 
 
+class Credential(Value):
+    """Something that the customer signs in with."""
+
+    key: str
+    value: str = Field(repr=False, coerce_numbers_to_str=True)
+    description: dict[str, str] | str | None = None
+    """By language, or one text for all."""
+    weight: int | None = None
+
+
 class Done(Value):
     status: Literal["done"] = "done"
     application_url: HttpsUrl | None = None
     endpoints: Annotated[tuple[Annotated[Endpoint, BeforeValidator(_url_is_endpoint)], ...], _NullIsEmptyList] = ()
     instructions: Annotated[dict[str, str], _NullIsEmptyObject] = {}
+    credentials: Annotated[tuple[Credential, ...], _NullIsEmptyList] = ()
 
 
 class Pending(Value):

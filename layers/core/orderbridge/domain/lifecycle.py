@@ -2,11 +2,13 @@
 
 from datetime import datetime, timedelta
 
+from orderbridge.domain import doubts
 from orderbridge.domain.case import Case, Decision, Todo, Work
 from orderbridge.domain.following import follow
 from orderbridge.domain.job import Job, Operation, Reach
 from orderbridge.domain.notices import messages_owed, status_owed, trouble
-from orderbridge.domain.observation import Observation
+from orderbridge.domain.observation import Notice, Observation, Wanted
+from orderbridge.domain.outcomes import given_up
 from orderbridge.domain.rules import decide
 from orderbridge.domain.setback import is_due
 from orderbridge.domain.steps import Action, Clarify, Move, Run, Step, Tell, Wait
@@ -26,7 +28,20 @@ def next_step(stored: Subscription, observed: Observation, now: datetime, keep: 
     decision = decide(Case(stored.without_job(), observed, now, keep))
     if stored.job:
         decision = _questioned(stored, stored.job, decision, observed)
-    return decision if isinstance(decision, Move) else _first_possible(stored, observed, decision, now)
+    step = decision if isinstance(decision, Move) else _first_possible(stored, observed, decision, now)
+    return (_giving_up(stored, observed, now) if isinstance(step, Wait) else None) or step
+
+
+def _giving_up(stored: Subscription, observed: Observation, now: datetime) -> Move | None:
+    """An order that is held for the provisioner, with nothing else to try, fails where that is asked for."""
+    job, waits = stored.job, observed.wanted is Wanted.ACTIVE and Notice.REFUSED in observed.takes
+    if not (observed.apology and waits and job and stored.state in OPENING):
+        return None
+    # Failing it removes the tenant, so not one that may hold a customer's work.
+    if stored.has_served or doubts.ABSENCE.intersection((*stored.doubts, *job.settles)):
+        return None
+    setback = stored.setback(job.operation)
+    return Move(given_up(stored, setback, observed.apology, now)) if setback and setback.held else None
 
 
 def _questioned(stored: Subscription, job: Job, decision: Decision, observed: Observation) -> Decision:

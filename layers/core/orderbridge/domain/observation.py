@@ -63,6 +63,8 @@ class Observation:
     """Why a person has to look before anything is done."""
     obstacle_until: datetime | None = None
     """When to look whether the obstacle has gone, if nothing else would say so."""
+    apology: str | None = None
+    """If an order that reaches its hold is to fail rather than wait: what its customer is told."""
     wake_at: datetime | None = None
     mark: str | None = None
     """Stays the same for as long as nothing changes. Where there is a poll, it equals the poll's mark."""

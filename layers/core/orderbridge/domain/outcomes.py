@@ -11,6 +11,7 @@ from orderbridge.domain.steps import Tell
 from orderbridge.domain.subscription import LIVE, Actor, Refusal, State, Subscription
 from orderbridge.errors import Cause
 
+GAVE_UP = "gave_up"
 STATE_AFTER = {
     Operation.VALIDATE: State.PROVISIONING,
     Operation.PROVISION: State.ACTIVE,
@@ -96,7 +97,7 @@ def finished_late(stored: Subscription, job_id: str, now: datetime) -> Subscript
 def with_access(stored: Subscription, result: Done) -> Subscription:
     """Owe the marketplace whatever is new in how the customer reaches the tenant."""
     new_url = result.application_url if result.application_url != stored.application_url else None
-    if not (new_url or result.endpoints or result.instructions):
+    if not (new_url or result.endpoints or result.instructions or result.credentials):
         return stored
     owed = stored.delivery or Done()
     delivery = Done(
@@ -104,6 +105,7 @@ def with_access(stored: Subscription, result: Done) -> Subscription:
         endpoints=result.endpoints
         or tuple(each for each in owed.endpoints if not (new_url and each.category == "APP")),
         instructions=result.instructions or owed.instructions,
+        credentials=result.credentials or owed.credentials,
     )
     return stored.but(application_url=new_url or stored.application_url, delivery=delivery, delivery_sent=False)
 
@@ -134,6 +136,21 @@ def rejected(stored: Subscription, job: Job, result: Rejected, observed: Observa
 def reject(stored: Subscription, reason: str, by: Actor, now: datetime) -> Subscription:
     """Turn down the order."""
     return stored.record("rejected", by, now, reason, state=State.REJECTED, reason=reason, refusal_shown=False)
+
+
+def given_up(stored: Subscription, setback: Setback, apology: str, now: datetime) -> Subscription:
+    """Fail the order. Its history gets the cause, and its customer only the apology."""
+    cause = f"{setback.step}: {setback.detail}"
+    return stored.record(
+        GAVE_UP,
+        Actor.ORDERBRIDGE,
+        now,
+        cause,
+        state=State.REJECTED,
+        reason=apology,
+        refusal_shown=False,
+        closed_on=GONE,
+    )
 
 
 def decline(stored: Subscription, subject: str, reason: str, by: Actor, now: datetime, state: State) -> Subscription:

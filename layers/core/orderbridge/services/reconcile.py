@@ -16,6 +16,7 @@ from orderbridge.marketplaces.protocol import Tellable
 from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Hint, Task
 from orderbridge.services import jobs
 from orderbridge.services.announcing import announce
+from orderbridge.services.failed_orders import announce_failed
 from orderbridge.services.ports import Ports
 from orderbridge.storage.jobs import JobProgress, JobRequests
 from orderbridge.storage.repository import until_no_conflict
@@ -177,7 +178,7 @@ class _Pass:
             return
         if self._current.entries > (before.entries if before else 0):
             self._save()
-        if announce(self._ports, self._current):
+        if announce_failed(self._ports, self._current) and announce(self._ports, self._current):
             self._current = self._current.but(unpublished=())
         else:
             until = min(self._now() + LEASE, until or self._now() + LEASE)

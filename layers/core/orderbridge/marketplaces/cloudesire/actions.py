@@ -1,38 +1,28 @@
 """The billing actions: what each takes, when it is allowed, and the call that it makes."""
 
-from decimal import Decimal
-from typing import Annotated, Any
-
-from pydantic import AliasChoices, Field, StringConstraints, model_validator
+from pydantic import AliasChoices, Field
 
 from orderbridge.domain.subscription import State, Subscription
 from orderbridge.errors import Problem
 from orderbridge.http import json_object_or_empty
 from orderbridge.marketplaces.cloudesire.client import Client
+from orderbridge.marketplaces.cloudesire.lines import CostLine, sent, stored
+from orderbridge.marketplaces.cloudesire.lines import InvoiceLine as InvoiceLine
+from orderbridge.marketplaces.cloudesire.settings import API_VERSION
 from orderbridge.marketplaces.cloudesire.subscriptions import id_in, is_trial, plan_of
 from orderbridge.marketplaces.reading import Document, text
 from orderbridge.validation import Input, validated
 
-_Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=1024)]
-_Amount = Annotated[Decimal, Field(max_digits=18, decimal_places=4)]
-
-
-class InvoiceLine(Input):
-    description: _Text
-    price: _Amount
-    quantity: Annotated[_Amount, Field(gt=0)] = Decimal(1)
-    unit: _Text = "un"
-    vat: Annotated[_Amount, Field(ge=0, le=100)] | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _as_cloudesire_writes_it(cls, line: Any) -> Any:
-        """Its own lines nest the price and the VAT under `price`."""
-        return line | line["price"] if isinstance(line, dict) and isinstance(line.get("price"), dict) else line
+_TYPE_SINCE = 20201126  # The first version of the API after Cloudesire's own client gained `?type=`.
+_TAGS_SINCE = 20221124
 
 
 class RecurringCosts(Input):
-    lines: list[InvoiceLine] = Field(max_length=200)
+    lines: list[CostLine] = Field(max_length=200)
+
+
+class OneshotCosts(Input):
+    lines: list[CostLine] = Field(max_length=200)
 
 
 class Invoice(Input):
@@ -47,21 +37,26 @@ class Upgrade(Input):
     )
 
 
-ActionBody = Invoice | RecurringCosts | Upgrade
+ActionBody = Invoice | RecurringCosts | OneshotCosts | Upgrade
 _BODIES: dict[str, type[Input]] = {
     "upgrade": Upgrade,
     "renew": Input,
     "invoice": Invoice,
     "recurring-costs": RecurringCosts,
+    "oneshot-costs": OneshotCosts,
     "proceeds": Invoice,
 }
 
 
-def read(name: str, body: object) -> Document:
+def read(name: str, body: object, api_version: int = API_VERSION) -> Document:
     if name not in _BODIES:
         raise Problem(404, f"The actions are {', '.join(_BODIES)}.")
     document = validated(_BODIES[name], {"lines": body} if isinstance(body, list) else body).model_dump()
-    return {"plan": id_in(document["plan"])} if name == "upgrade" else document
+    if "lines" not in document:
+        return {"plan": id_in(document["plan"])} if name == "upgrade" else document
+    if api_version < _TAGS_SINCE and any(line.get("tags") for line in document["lines"]):
+        raise Problem(422, f"tags: need an api_version of {_TAGS_SINCE} or later in the marketplace's settings")
+    return {"lines": [stored(line) for line in document["lines"]]}
 
 
 def objection(name: str, body: Document, subscription: Subscription) -> str | None:
@@ -85,11 +80,12 @@ def send(client: Client, key: str, name: str, body: Document) -> Document:
         case "renew":
             client.call("PATCH", path, {"action": "renew"})
             return {}
-        case "recurring-costs":
-            client.call("POST", f"{path}/invoice/recurring", _lines(body))
+        case "recurring-costs" | "oneshot-costs":
+            client.call("POST", f"{path}/invoice/{name.removesuffix('-costs')}", _lines(body))
             return {}
         case _:
-            query = {"type": "CASHED"} if name == "proceeds" else {}
+            cashed = {"type": "CASHED"} if client.api_version >= _TYPE_SINCE else {"cashed": "true"}
+            query = cashed if name == "proceeds" else {}
             response = client.call("POST", f"{path}/invoice", _lines(body), query=query)
             return {"invoice_id": id_in(response.headers.get("Location"))}
 
@@ -100,12 +96,4 @@ def shows(name: str, body: Document, subscription: Document) -> bool:
 
 
 def _lines(body: Document) -> list[Document]:
-    return [
-        {
-            "description": line["description"],
-            "price": {"price": f"{Decimal(line['price']):.4f}"} | ({} if line["vat"] is None else {"vat": line["vat"]}),
-            "quantity": line["quantity"],
-            "unit": line["unit"],
-        }
-        for line in body["lines"]
-    ]
+    return [sent(line) for line in body["lines"]]

@@ -8,12 +8,13 @@ from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.subscription import Subscription, split_id
 from orderbridge.domain.terms import Customer
 from orderbridge.errors import Arrival, Cause, Failure, NotFound, Outdated, Problem
-from orderbridge.marketplaces.cloudesire import actions, poll, publishing, subscriptions
+from orderbridge.marketplaces.cloudesire import actions, checks, poll, publishing, subscriptions
 from orderbridge.marketplaces.cloudesire.client import Client
 from orderbridge.marketplaces.cloudesire.settings import Settings
+from orderbridge.marketplaces.explaining import Expectation
 from orderbridge.marketplaces.inbound import Inbound
 from orderbridge.marketplaces.protocol import Check, Page
-from orderbridge.marketplaces.reading import Document, checked_id, text
+from orderbridge.marketplaces.reading import Document, checked_id, objects, text
 from orderbridge.marketplaces.surroundings import Surroundings
 from orderbridge.settings import matches
 
@@ -22,7 +23,6 @@ _NOT_OURS = {400, 403, 404}
 
 
 class Adapter:
-    read_action = staticmethod(actions.read)
     objection = staticmethod(actions.objection)
     broken_rule = staticmethod(publishing.broken_rule)
 
@@ -38,7 +38,9 @@ class Adapter:
             raise NotFound("no such subscription")
         if text(document, "id") != subscription.key:
             raise Failure(f"{self._name}'s reply is not the subscription that was asked for", Cause.BAD_REPLY)
-        return subscriptions.observation(document, self._buyer(document, subscription), known=subscription.known)
+        buyer = self._buyer(document, subscription)
+        apology = self._settings.failure_message if self._settings.fail_held_orders else None
+        return subscriptions.observation(document, buyer, known=subscription.known, apology=apology)
 
     def tell(self, notice: Notice, subscription: Subscription, observed: Observation) -> None:
         path, languages = f"subscription/{subscription.key}", self._settings.languages
@@ -49,6 +51,8 @@ class Adapter:
                 self._publish(f"{path}/endpoints", endpoints)
             if notice is Notice.DELIVERED or delivery.instructions:
                 self._publish(f"{path}/instructions", publishing.instructions(delivery.instructions, languages))
+            if delivery.credentials:
+                self._publish(f"{path}/credentials", publishing.credentials(delivery.credentials, languages))
         elif notice is Notice.REFUSED:
             self._publish(f"{path}/instructions", publishing.refusal(subscription.reason, languages))
         # The status goes last, and sets off the customer's e-mail. Until it is set, all of this is done again.
@@ -66,13 +70,17 @@ class Adapter:
         return poll.walk(self.client, self._settings, cursor, full=full)
 
     def checks(self, webhook_url: str) -> Iterator[Check]:
-        yield Check(
-            name="credentials", verdict="ok", detail=f"signed in as {text(self.client.get('user/me'), 'userName')}"
-        )
-        flaw = None if self._settings.webhook_secrets else "with no secret, every event is turned away"
-        yield Check.of(
-            "webhook", f"its endpoint is {webhook_url}", flaw, "Put the product's secret token in webhook_secrets."
-        )
+        return checks.of_set_up(self.client, self._name, self._settings, webhook_url)
+
+    def expectations(self, subscription: Subscription, observed: Observation) -> Iterator[Expectation]:
+        yield from checks.of_subscription(observed.document)
+        buyer = dict(observed.terms.customer)
+        yield Expectation.of("customer name", {"buyer": buyer}, "buyer.name")
+        yield Expectation.of("customer e-mail", {"buyer": buyer}, "buyer.email")
+        invoices = (subscriptions.id_in(text(each, "url")) for each in objects(observed.document, "invoices"))
+        if first := next(filter(None, invoices), None):
+            invoice, path = self._get_if_ours(f"invoice/{first}"), self._settings.invoice_subscription
+            yield Expectation.of("an invoice's subscription", invoice, path, setting="invoice_subscription")
 
     def missing_usage_setting(self) -> str | None:
         return None if self._settings.metrics_token else "metrics_token"
@@ -85,6 +93,9 @@ class Adapter:
         if key is None:
             raise Problem(400, "CD-Subscription-Id is missing or is not an id.")
         return key
+
+    def read_action(self, name: str, body: object) -> Document:
+        return actions.read(name, body, self._settings.api_version)
 
     def baseline(self, entry: OutboxEntry) -> str | None:
         # An invoice carries nothing of ours by which to know it again.

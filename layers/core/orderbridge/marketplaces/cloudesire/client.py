@@ -18,6 +18,7 @@ class Client:
     def __init__(self, settings: Settings, http: Http) -> None:
         self._settings = settings
         self._http = http
+        self.api_version = settings.api_version
 
     def get(self, path: str) -> Document:
         return dict(self._http.json(self.call("GET", path)))
@@ -34,7 +35,7 @@ class Client:
         self, method: str, path: str, body: object = None, *, query: Mapping[str, Any] = {}, explain: bool = True
     ) -> httpx.Response:
         """`explain` is False where an error might quote a password or a login link."""
-        parameters = {"apiVersion": self._settings.api_version, **query}
+        parameters = {"apiVersion": self.api_version, **query}
         url = httpx.URL(f"{self._settings.base_url}/api/{path}", params=parameters)
         response = self._http.send(method, str(url), headers=self._authorization(), json=body)
         parts = ("key", "error") if explain else ("key",)

@@ -7,6 +7,9 @@ from pydantic import Field, model_validator
 from orderbridge.settings import MarketplaceSettings
 from orderbridge.validation import BaseUrl, Key, Secret
 
+API_VERSION = 20250109
+_FAILED = "We could not set up your application, because of a fault on our side. Please try again later."
+
 
 class Settings(MarketplaceSettings):
     base_url: BaseUrl
@@ -16,9 +19,11 @@ class Settings(MarketplaceSettings):
     webhook_secrets: tuple[Secret, ...] = ()
     metrics_token: Key | None = None
     languages: tuple[str, ...] = Field(default=("en",), min_length=1)
-    api_version: int = 20250109
+    api_version: int = API_VERSION
     sweep_pages: int = Field(default=5, ge=1, le=200)
     invoice_subscription: str = "subscription.url"
+    fail_held_orders: bool = False
+    failure_message: str = Field(default=_FAILED, min_length=1, max_length=1000)
 
     @model_validator(mode="after")
     def _has_credentials(self) -> Self:

@@ -52,7 +52,7 @@ def mark_of(document: Document) -> str:
     return digest(facts, plan_of(document), sorted(f"{item.id}={item.quantity}" for item in _items(document)))
 
 
-def observation(document: Document, customer: Customer, *, known: bool) -> Observation:
+def observation(document: Document, customer: Customer, *, known: bool, apology: str | None = None) -> Observation:
     status, terms = status_of(document), _terms(document, customer)
     # `paid` matters before delivery alone: it turns false again whenever a later invoice is open.
     unpaid = status == "PENDING" and not terms.trial and at(document, "paid") is not True
@@ -67,6 +67,7 @@ def observation(document: Document, customer: Customer, *, known: bool) -> Obser
         running=terms if presumed or status in {"DEPLOYED", "STOPPED"} else None,
         presumed=presumed,
         mark=mark_of(document),
+        apology=apology,
     )
 
 

@@ -1,0 +1,35 @@
+"""How Cloudesire writes a subscription, and what it takes as a line or a credential."""
+
+from orderbridge_cli.simulators.base import Document
+
+_COST_FIELDS = {"description", "identifier", "price", "quantity", "unit"}
+_TAGS_SINCE = 20221124
+
+
+def shown(subscription: Document) -> Document:
+    """As the API gives it: the endpoints are objects in `endpoints`, and bare addresses in the deprecated field."""
+    kept = subscription["syndicatedEndpoints"]
+    return (
+        {"endpoints": [each for each in kept if isinstance(each, dict)]}
+        | subscription
+        | {"syndicatedEndpoints": [each["endpoint"] if isinstance(each, dict) else each for each in kept]}
+    )
+
+
+def flaw_in_lines(lines: list[Document], api_version: int, *, issued_now: bool) -> str | None:
+    fields = _COST_FIELDS | ({"purchased", "tags" if api_version >= _TAGS_SINCE else "tag"} if issued_now else set())
+    for line in lines:
+        if unknown := (line.keys() - fields) | (line.get("price", {}).keys() - {"price", "currency", "vat"}):
+            return f"A line has no field {min(unknown)}"
+        if "price" not in line.get("price", {}) or len(line.get("description", "")) > 1024:
+            return "A line needs a price, and a description of at most 1024 characters"
+    return None
+
+
+def flaw_in_credentials(credentials: list[Document]) -> str | None:
+    for each in credentials:
+        if not 1 <= len(each.get("key", "")) <= 125 or not isinstance(each.get("weight"), int):
+            return "A credential needs a key of 1 to 125 characters, and a weight"
+        if not isinstance(each.get("description", {}), dict):
+            return "A credential is described by language"
+    return "Keys must be unique" if len({each["key"] for each in credentials}) < len(credentials) else None
