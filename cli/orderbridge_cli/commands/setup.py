@@ -1,23 +1,17 @@
 """The commands for a first deployment."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from orderbridge.http import Http
-from orderbridge.marketplaces.avaplace import consumer
-from orderbridge.marketplaces.avaplace.client import Client
-from orderbridge.marketplaces.avaplace.settings import Settings
 from orderbridge.marketplaces.registry import KINDS
-from orderbridge_cli import config_file, openapi, output, project, scaffold
-from orderbridge_cli.commands.options import ConfigSource, connected
-from orderbridge_cli.connection import Connection
+from orderbridge_cli import openapi, output, project, scaffold
+from orderbridge_cli.commands import avaplace as avaplace_commands
 from orderbridge_cli.errors import CommandError
 
 app = typer.Typer()
-avaplace = typer.Typer(help="Set AVAplace up.", no_args_is_help=True)
+avaplace, register = avaplace_commands.app, avaplace_commands.register
 _NEXT = ("orderbridge config check", "sam build && sam deploy --guided", "orderbridge config push")
 
 
@@ -54,25 +48,6 @@ def init(
             "orderbridge doctor",
         ):
             output.say(f"  {command}")
-
-
-@avaplace.command()
-@connected
-def register(
-    connection: Connection,
-    marketplace: Annotated[str | None, typer.Argument(help="Its name. Default: every AVAplace.")] = None,
-    config: ConfigSource = None,
-) -> None:
-    """Have AVAplace send its orders to this stack."""
-    configured = connection.config(config)
-    every = [name for name, each in configured.marketplaces.items() if isinstance(each, Settings)]
-    for name in [marketplace] if marketplace else every or ["ava"]:
-        settings, url = config_file.marketplace_in(configured, name, Settings), f"{connection.url}/webhooks/{name}"
-        client = Client(settings, Http(name, connection.client), lambda: datetime.now(UTC))
-        consumer.register(client, settings, url)
-        if flaw := consumer.ailment(client, url, health=False):
-            raise CommandError(f"{name} took the registration, but reading it back shows that {flaw}.")
-        output.say(f"{name} now sends its orders to {url}")
 
 
 @app.command("openapi")

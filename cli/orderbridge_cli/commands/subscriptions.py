@@ -46,12 +46,20 @@ def list_subscriptions(
 
 @app.command()
 @connected
-def show(connection: Connection, subscription: SubscriptionId, as_json: AsJson = False) -> None:
+def show(
+    connection: Connection,
+    subscription: SubscriptionId,
+    as_json: AsJson = False,
+    marketplace_history: Annotated[
+        bool, typer.Option("--marketplace-history", help="Also read the marketplace's own record of statuses.")
+    ] = False,
+) -> None:
     """Show a subscription, and what happened to it, when, and on whose word."""
     path = f"/v1/subscriptions/{segment(subscription)}"
     found, history = connection.api.get(path), connection.api.get(f"{path}/history")["items"]
     if as_json:
-        output.print_json(found | {"history": history})
+        theirs = {"marketplace_history": _statuses(connection, path)} if marketplace_history else {}
+        output.print_json(found | {"history": history} | theirs)
         return
     facts = [*zip(COLUMNS, row(found), strict=True), ("E-mail", found["customer"]["email"])]
     shown = ("product", "plan", "plan_name", "quantity", "trial", "test", "ends_at", "kept_until", "application_url")
@@ -63,6 +71,9 @@ def show(connection: Connection, subscription: SubscriptionId, as_json: AsJson =
     output.print_table(("", ""), [(name, value) for name, value in facts if value])
     lines = [(output.moment(each["at"]), each["event"], each["state"], each["by"], each["detail"]) for each in history]
     output.print_table(("When (UTC)", "What", "State", "By", "Detail"), lines)
+    if marketplace_history:
+        columns = ("When (UTC)", "Marketplace's status", "Severity", "Code", "Source", "Message", "Details")
+        output.print_table(columns, map(_status_row, _statuses(connection, path)))
 
 
 @verbs.command()
@@ -153,6 +164,16 @@ def poll(
 ) -> None:
     """Poll every marketplace now, and retry now all that waits for a retry."""
     output.print_done(connection.api.post("/v1/poll", full=full), "The poll is queued.", as_json=as_json)
+
+
+def _statuses(connection: Connection, path: str) -> list[dict[str, Any]]:
+    return list(connection.api.get(f"{path}/marketplace-history")["items"])
+
+
+def _status_row(status: dict[str, Any]) -> tuple[object, ...]:
+    details = "; ".join([*status["details"], *(f"sets {name}" for name in status["properties"])])
+    facts = (status[name] for name in ("status", "severity", "code", "source", "message"))
+    return output.moment(status["at"] or ""), *facts, details
 
 
 def _title(name: str) -> str:

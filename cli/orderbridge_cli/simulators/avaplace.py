@@ -7,6 +7,7 @@ from typing import Any
 
 import httpx
 
+from orderbridge_cli.simulators import avaplace_usage
 from orderbridge_cli.simulators.avaplace_identity import CLIENT_ID, TENANT, Identity
 from orderbridge_cli.simulators.base import Document, Refuse, Simulator, Standing, View, body_of, reply
 
@@ -15,14 +16,6 @@ SECURITY_CODE = "sandbox-security-code"
 PRODUCT = "6a1f3c52-0d0e-4c3b-8f43-2f4a5b6c7d8e"
 _API = "/api/asol/ord/api/v1"
 _PAGE_CAP = 100
-# Made up, like its path: the real UserUsage API is in no document that we have.
-_USAGE_BODY = {
-    "orderId": "{order_id}",
-    "code": "{metric}",
-    "amount": "{quantity}",
-    "from": "{period_start}",
-    "reference": "{report_id}",
-}
 _NEXT = {None: {"Validation"}, "Validation": {"Confirmed", "Fail"}, "Confirmed": {"Done"}}
 
 
@@ -38,6 +31,9 @@ class Avaplace(Simulator):
         self.integration: Document = {"tenantId": TENANT, "vendorCode": VENDOR, "consumerIsConnected": False}
         self.usage: list[Document] = []
         """Reports, in the order in which they arrived."""
+        self.non_standard_fields: tuple[str, ...] = ("nonStandardStatusInfo",)
+        """Which fields of a non-standard order move with its status. The guides can be read either way."""
+        self.openapi: Document | None = avaplace_usage.openapi_document()
         self._released = 0
 
     def settings(self) -> Document:
@@ -49,7 +45,7 @@ class Avaplace(Simulator):
             "client_id": CLIENT_ID,
             "client_secret": self.identity.client_secret,
             "security_code": SECURITY_CODE,
-            "usage": {"path": "/api/v1/SimulatedUsage", "body": dict(_USAGE_BODY)},
+            "usage": {"path": avaplace_usage.PATH, "body": dict(avaplace_usage.BODY)},
         }
 
     def routes(self) -> dict[str, View]:
@@ -61,6 +57,7 @@ class Avaplace(Simulator):
             f"POST {_API}/Order/([^/]+)/SetStatus": self._set_status,
             f"POST {_API}/SimulatedUsage": self._usage,
             f"(?:GET|PATCH) {_API}/Integration/Settings": self._integration,
+            "GET /api/asol/ord/swagger/v1/swagger.json": lambda _: reply(self.openapi, 200 if self.openapi else 404),
         }
 
     def purchase(self, customer: str, seats: int = 5, *, notify: bool = True, **fields: object) -> str:
@@ -106,7 +103,7 @@ class Avaplace(Simulator):
 
     def status(self, key: str) -> str | None:
         order = self.orders[key]
-        status: str | None = (order.get(_status_field(order)) or {}).get("systemStatus")
+        status: str | None = (order.get(self._status_fields(order)[0]) or {}).get("systemStatus")
         return status
 
     def statuses(self, key: str) -> list[str]:
@@ -123,11 +120,15 @@ class Avaplace(Simulator):
 
     def move(self, key: str, status: str) -> None:
         """Set a status, as a person in the partner centre can."""
-        self.orders[key][_status_field(self.orders[key])] = {"systemStatus": status, "modifiedOn": self.timestamp()}
+        for field in self._status_fields(self.orders[key]):
+            self.orders[key][field] = {"systemStatus": status, "modifiedOn": self.timestamp()}
 
     def register(self, changes: Document) -> None:
         self.integration |= changes | {"consumerIsConnected": True, "consumerStatus": "Healthy"}
         self.webhook_url = self.integration.get("webhookUrl", "")
+
+    def _status_fields(self, order: Document) -> tuple[str, ...]:
+        return self.non_standard_fields if order["isNonStandard"] else ("currentStatusInfo",)
 
     def _as_vendor(self, request: httpx.Request) -> None:
         self.identity.authorize(request)
@@ -159,6 +160,9 @@ class Avaplace(Simulator):
         message = body_of(request)
         if not message.get("message") or message.get("severity") not in {"Info", "Warning", "Error"}:
             raise self.violation(400, "A status needs a message and a severity")
+        details = message.get("details", [])
+        if type(message.get("statusCode", 0)) is not int or not isinstance(details, list):
+            raise self.violation(400, "statusCode is a whole number, and details is an array")
         if _is_transition(message):
             status = message["systemStatus"]
             if status not in _NEXT.get(self.status(key), ()):
@@ -171,8 +175,8 @@ class Avaplace(Simulator):
 
     def _usage(self, request: httpx.Request) -> httpx.Response:
         report = body_of(request)
-        if not set(_USAGE_BODY) <= set(report) or not isinstance(report["amount"], int | Decimal):
-            raise Refuse(400, f"A report needs {', '.join(_USAGE_BODY)}")
+        if not set(avaplace_usage.BODY) <= set(report) or not isinstance(report["amount"], int | Decimal):
+            raise Refuse(400, f"A report needs {', '.join(avaplace_usage.BODY)}")
         self._order(request, report["orderId"])
         self.usage.append(report)
         return httpx.Response(204)
@@ -183,13 +187,11 @@ class Avaplace(Simulator):
             changes = {name: value for name, value in body_of(request).items() if value is not None}
             if changes.get("consumerCode", TENANT) != TENANT:
                 raise self.violation(400, "consumerCode must be the vendor's tenant")
+            if changes.get("rateLimitInterval", "Day") not in {"Second", "Minute", "Hour", "Day"}:
+                raise self.violation(400, "rateLimitInterval is Second, Minute, Hour or Day")
             changes.pop("consumerWebhookUrl", None)
             self.register(changes)
         return reply(self.integration)
-
-
-def _status_field(order: Document) -> str:
-    return "nonStandardStatusInfo" if order["isNonStandard"] else "currentStatusInfo"
 
 
 def _is_transition(message: Document) -> bool:

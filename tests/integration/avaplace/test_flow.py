@@ -114,7 +114,7 @@ def test_a_technical_failure_is_told_once_per_cause_with_nothing_internal(world,
     order = avaplace.purchase("Acme")
     world.settle()
     attention = world.subscription(f"ava:{order}")["attention"]
-    assert (attention["step"], attention["detail"]) == ("provision", "provisioner answered 500")
+    assert (attention["step"], attention["detail"]) == ("provision", "provisioner answered 500: db-7.internal refused")
     world.advance(minutes=3)
     assert avaplace.statuses(order) == DELIVERED
     assert len(avaplace.errors(order)) == 2

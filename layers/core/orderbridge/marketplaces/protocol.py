@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal, Protocol, runtime_checkable
 
 from orderbridge.domain.job import Done
@@ -61,6 +62,26 @@ class Numbered(Protocol):
 class Tracing(Protocol):
     def trace(self, reference: str) -> str | None:
         """The key of the subscription behind something else that a webhook named, such as an invoice."""
+
+
+class StatusRecord(Value):
+    """One entry of a marketplace's own history. Links are masked, since one may log its holder in."""
+
+    at: datetime | None
+    status: str | None
+    severity: str | None
+    code: str | None
+    source: str | None
+    message: str
+    details: tuple[str, ...]
+    properties: tuple[str, ...]
+    """The names of the properties that it set, without their values."""
+
+
+@runtime_checkable
+class KeepsHistory(Protocol):
+    def status_history(self, subscription: Subscription) -> list[StatusRecord]:
+        """What the marketplace has on record, oldest first."""
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from itertools import islice
 from orderbridge.domain.commands import objection
 from orderbridge.domain.subscription import State, Subscription, split_id
 from orderbridge.domain.view import PendingJob, SubscriptionDetail, SubscriptionView
-from orderbridge.errors import Failure, NotFound, Problem
-from orderbridge.marketplaces.protocol import Numbered
+from orderbridge.errors import Failure, NotFound, OutOfTime, Problem
+from orderbridge.marketplaces.protocol import KeepsHistory, Numbered, StatusRecord
 from orderbridge.marketplaces.reading import checked_id
 from orderbridge.messages import Command, Hint
 from orderbridge.services.ports import Ports
@@ -34,6 +34,20 @@ def detail(ports: Ports, subscription_id: str) -> SubscriptionDetail:
         if asks_at := failure.retry_at if failure else progress.asks_at:
             pending = PendingJob(id=job.id, operation=job.operation, started_at=job.started_at, asks_at=asks_at)
     return SubscriptionDetail(**dict(SubscriptionView.of(found, ports.config.plan_names)), pending_job=pending)
+
+
+def marketplace_history(ports: Ports, subscription_id: str) -> list[StatusRecord]:
+    """Read from the marketplace each time, and not stored."""
+    found, name = subscription(ports, subscription_id), split_id(subscription_id)[0]
+    marketplace = ports.configured(name)
+    if marketplace is None:
+        raise Problem(409, f"{name} is no longer in the configuration.")
+    if not isinstance(marketplace, KeepsHistory):
+        raise Problem(422, f"Orderbridge can read no status history from {name}.")
+    try:
+        return marketplace.status_history(found)
+    except (Failure, OutOfTime) as failure:
+        raise Problem(502, f"The marketplace's history cannot be read: {failure}.") from None
 
 
 def page(

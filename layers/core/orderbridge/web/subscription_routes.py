@@ -10,6 +10,7 @@ from orderbridge.domain.subscription import Entry, State
 from orderbridge.domain.value import Value
 from orderbridge.domain.view import SubscriptionDetail, SubscriptionView
 from orderbridge.errors import Problem
+from orderbridge.marketplaces.protocol import StatusRecord
 from orderbridge.marketplaces.reading import checked_id
 from orderbridge.messages import Command
 from orderbridge.services import jobs, operate, schedule
@@ -35,6 +36,10 @@ class SubscriptionList(Value):
 
 class History(Value):
     items: list[Entry]
+
+
+class MarketplaceHistory(Value):
+    items: list[StatusRecord]
 
 
 class Reject(Input):
@@ -83,6 +88,12 @@ def get_history(call: Call) -> History:
     """Read what happened to a subscription, when, and on whose word."""
     subscription = operate.subscription(call.ports, call.path["id"])
     return History(items=Subscriptions(call.ports.table).history(subscription.id))
+
+
+@routes.add("GET /v1/subscriptions/{id}/marketplace-history", Caller.ADMIN, reply=MarketplaceHistory)
+def get_marketplace_history(call: Call) -> MarketplaceHistory:
+    """Read the statuses that the marketplace itself has on record, oldest first, with links masked."""
+    return MarketplaceHistory(items=operate.marketplace_history(call.ports, call.path["id"]))
 
 
 @routes.add("POST /v1/subscriptions/{id}/retry", Caller.ADMIN, status=202, reply=Queued)

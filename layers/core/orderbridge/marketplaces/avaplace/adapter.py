@@ -1,25 +1,22 @@
 """AVAplace, as the services use it."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import httpx
 
-from orderbridge.domain.lifecycle import trouble
+from orderbridge.domain.masking import secrets_in
 from orderbridge.domain.observation import Notice, Observation
 from orderbridge.domain.outbox import OutboxEntry
-from orderbridge.domain.subscription import CLOSED, Subscription
+from orderbridge.domain.subscription import Subscription
 from orderbridge.errors import Cause, Failure, NotFound
-from orderbridge.marketplaces.avaplace import consumer, orders, poll, reports
+from orderbridge.marketplaces.avaplace import consumer, expectations, orders, poll, reports, statuses, usage_check
 from orderbridge.marketplaces.avaplace.client import Client
 from orderbridge.marketplaces.avaplace.settings import Settings
-from orderbridge.marketplaces.protocol import Check, Page
+from orderbridge.marketplaces.explaining import Expectation
+from orderbridge.marketplaces.protocol import Check, Page, StatusRecord
 from orderbridge.marketplaces.pushing import PushesUsage
 from orderbridge.marketplaces.reading import text
 from orderbridge.marketplaces.surroundings import Surroundings
-
-_CANCELLED = "The vendor cancelled this order."
-_DELAYED = "Your order is delayed by a technical problem on the vendor's side. You do not need to do anything."
 
 
 class Adapter(PushesUsage):
@@ -41,7 +38,15 @@ class Adapter(PushesUsage):
     def tell(self, notice: Notice, subscription: Subscription, observed: Observation) -> None:
         # Of the access details, AVAplace shows the address alone.
         if notice is not Notice.ACCESS or (subscription.delivery and subscription.delivery.application_url):
-            self.client.set_status(subscription.key, _status(notice, subscription, observed))
+            self.client.set_status(subscription.key, statuses.message(notice, subscription, observed))
+
+    def status_history(self, subscription: Subscription) -> list[StatusRecord]:
+        history = self.client.status_history(subscription.key, include_logs=True)
+        secrets = list(secrets_in(self._settings))
+        return [statuses.record(each, secrets) for each in reversed(history)]
+
+    def expectations(self, subscription: Subscription, observed: Observation) -> Iterator[Expectation]:
+        return expectations.of(observed.document, self._settings)
 
     def walk(self, cursor: str | None, *, full: bool) -> Iterator[Page]:
         return poll.walk(self.client, self._settings, cursor, full=full)
@@ -67,36 +72,11 @@ class Adapter(PushesUsage):
             None if settings.audience or settings.security_code else "any token of AVAplace's is taken as a webhook's"
         )
         yield Check.of("webhook proof", "checked beyond the issuer", flaw, "Set security_code or audience.", "warn")
+        if (usage := settings.usage).path and usage.body is not None:
+            yield usage_check.check(self._name, self.client, usage.method, usage.path, usage.body)
 
     def report_ids(self, entry: OutboxEntry) -> dict[str, str]:
         return reports.ids(entry)
 
     def post_report(self, address: str, body: object) -> httpx.Response:
         return self.client.report_usage(address, body)
-
-
-def _status(notice: Notice, subscription: Subscription, observed: Observation) -> dict[str, Any]:
-    url = {"customProperties": [{"key": "ApplicationUrl", "value": subscription.application_url}]}
-    match notice:
-        case Notice.RECEIVED:
-            return _info("The order was received.", systemStatus="Validation")
-        case Notice.ACCEPTED:
-            return _info("The order was accepted and is being deployed.", systemStatus="Confirmed")
-        case Notice.DELIVERED:
-            return _info("The application is ready.", systemStatus="Done") | url
-        case Notice.REFUSED:
-            return _info(subscription.reason or _CANCELLED, systemStatus="Fail")
-        case Notice.ACCESS:
-            return _info("The application's address has changed.") | url
-        case _:
-            setback = trouble(subscription)
-            # With severity Error the status is only informative, and changes nothing.
-            status = "Confirmed" if observed.accepted else "Validation"
-            message = (setback and setback.refusal) or _DELAYED
-            if subscription.state in CLOSED:
-                message = subscription.reason or _CANCELLED
-            return {"systemStatus": status, "severity": "Error", "message": message}
-
-
-def _info(message: str, **more: str) -> dict[str, Any]:
-    return {"severity": "Info", "message": message, **more}

@@ -42,7 +42,7 @@ class Client:
         history: list[Document] = []
         while True:
             query = {"includeLogs": str(include_logs).lower(), "offset": len(history), "limit": PAGE_SIZE}
-            items, total = self._page(f"/Order/{quote(order_id, safe='')}/Status", query)
+            items, total = self._page(f"/Order/{quote(order_id, safe='')}/Status", query, explain=False)
             history += items
             if not items or len(history) >= total:
                 return history
@@ -57,7 +57,11 @@ class Client:
             raise
 
     def report_usage(self, path: str, body: object) -> httpx.Response:
-        return self.call("POST", path, _AS_VENDOR, body)
+        return self.call(self._settings.usage.method, path, _AS_VENDOR, body)
+
+    def openapi_document(self) -> Document:
+        document: Document = self._http.json(self.call("GET", self._settings.openapi_path, {}, explain=False))
+        return document
 
     def integration_settings(self) -> Document:
         return self._get("/Integration/Settings", {})
@@ -77,12 +81,12 @@ class Client:
         explanation = text(error_document(response), "detail", "message", "title") if explain else None
         return self._http.check(response, explanation or "")
 
-    def _get(self, path: str, query: Mapping[str, Any]) -> Document:
-        document: Document = self._http.json(self.call("GET", f"/api/v1{path}", query))
+    def _get(self, path: str, query: Mapping[str, Any], *, explain: bool = True) -> Document:
+        document: Document = self._http.json(self.call("GET", f"/api/v1{path}", query, explain=explain))
         return document
 
-    def _page(self, path: str, query: Mapping[str, Any]) -> tuple[list[Document], int]:
-        document = self._get(path, {**_AS_VENDOR, **query})
+    def _page(self, path: str, query: Mapping[str, Any], *, explain: bool = True) -> tuple[list[Document], int]:
+        document = self._get(path, {**_AS_VENDOR, **query}, explain=explain)
         total = number(document, "totalCount")
         if total is None or not isinstance(at(document, "items"), list):
             raise Failure(f"{self._http.peer}'s list has no items or totalCount", Cause.BAD_REPLY)

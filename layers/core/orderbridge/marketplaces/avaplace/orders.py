@@ -9,7 +9,8 @@ from orderbridge.domain.terms import Customer, Item, Terms
 from orderbridge.marketplaces.avaplace.settings import Fields
 from orderbridge.marketplaces.reading import at, moment, number, objects, text
 
-# Confirmed takes no REFUSED: no document allows Confirmed -> Fail.
+_DEFAULTS = Fields()
+# In the order of the flow. Confirmed takes no REFUSED: no document allows Confirmed -> Fail.
 _TAKES = {
     "": frozenset({Notice.RECEIVED}),
     "validation": frozenset({Notice.ACCEPTED, Notice.REFUSED, Notice.TROUBLE}),
@@ -19,18 +20,25 @@ _TAKES = {
 }
 
 
-def status_of(order: Mapping[str, Any]) -> str:
-    """The system status in lower case; empty for an order that was only released."""
-    info = "nonStandardStatusInfo" if at(order, "isNonStandard") is True else "currentStatusInfo"
-    return (text(order, f"{info}.systemStatus") or "").lower()
+def status_of(order: Mapping[str, Any], fields: Fields = _DEFAULTS) -> str:
+    """The system status in lower case; empty for an order that was only released.
+
+    The guides leave open which of a non-standard order's two fields SetStatus moves, so the one further on counts.
+    """
+    paths = fields.non_standard_status if at(order, "isNonStandard") is True else ("currentStatusInfo.systemStatus",)
+    shown = {(text(order, path) or "").lower() for path in paths}
+    # Done with Fail makes a status that is not known, and so is held.
+    if deciding := shown & {"done", "fail"} or shown - set(_TAKES):
+        return " and ".join(sorted(deciding))
+    return max(shown, key=list(_TAKES).index, default="")
 
 
-def mark_of(order: Mapping[str, Any]) -> str:
-    return status_of(order) or "released"
+def mark_of(order: Mapping[str, Any], fields: Fields = _DEFAULTS) -> str:
+    return status_of(order, fields) or "released"
 
 
 def observation(order: Mapping[str, Any], stored: Subscription, fields: Fields) -> Observation:
-    status = status_of(order)
+    status = status_of(order, fields)
     # AVAplace publishes no way to change an order, so a tenant's terms are not read again.
     terms = _terms(order, fields) if stored.state in OPENING else stored.terms
     known = status in _TAKES
@@ -49,7 +57,7 @@ def observation(order: Mapping[str, Any], stored: Subscription, fields: Fields) 
         running=terms if status == "done" else None,
         accepted=status == "confirmed",
         obstacle=None if known else f'the order\'s status, "{status[:50]}", is not one that Orderbridge drives',
-        mark=mark_of(order),
+        mark=mark_of(order, fields),
         references={name: value for name, value in references.items() if value},
     )
 

@@ -58,4 +58,4 @@ def _sightings(orders: list[Document], settings: Settings) -> Iterator[Sighting]
     for order in orders:
         order_id, too_old = checked_id(text(order, "id")), settings.leaves_alone(moment(order, "createdOn"))
         if order_id and not too_old and settings.is_ours(text(order, "vendor.code")):
-            yield Sighting(order_id.lower(), mark_of(order))
+            yield Sighting(order_id.lower(), mark_of(order, settings.fields))

@@ -1,5 +1,7 @@
 """A `kind = "avaplace"` section of the configuration."""
 
+from typing import Any, Literal
+
 from pydantic import Field
 
 from orderbridge.marketplaces.push_settings import OF_A_REPORT, PathPushSettings
@@ -10,6 +12,9 @@ from orderbridge.validation import BaseUrl, Key, Secret, Url
 Paths = tuple[str, ...]
 
 PLACEHOLDERS = ("order_id", "order_number", "licence_id", "licence_code", "product_id", *OF_A_REPORT)
+_LISTED = ", ".join(f"{{{each}}}" for each in PLACEHOLDERS)
+MARK = "{FILL_IN}"
+"""What `orderbridge avaplace usage-settings` writes for a field that it could not match."""
 
 
 class Fields(Section):
@@ -22,12 +27,23 @@ class Fields(Section):
     test: Paths = ("isTesting", "isTestingOrder")
     line_id: Paths = ("code", "id")
     line_name: Paths = ("name",)
+    non_standard_status: Paths = Field(
+        default=("nonStandardStatusInfo.systemStatus", "currentStatusInfo.systemStatus"), min_length=1
+    )
+    """Here every path is read, and the status that is furthest on wins."""
 
 
 class Usage(PathPushSettings):
     """The UserUsage API is in no document that we have, so its path and body are the vendor's to give."""
 
     placeholders = PLACEHOLDERS
+    method: Literal["POST", "PUT"] = "POST"
+
+    @classmethod
+    def checked_template(cls, template: Any) -> Any:
+        if MARK in repr(template):
+            raise ValueError(f"still holds {MARK}: delete that field, or give a constant or one of {_LISTED}")
+        return super().checked_template(template)
 
 
 class Settings(MarketplaceSettings):
@@ -43,6 +59,7 @@ class Settings(MarketplaceSettings):
     audience: str | None = None
     include_testing_orders: bool = False
     watch_consumer: bool = True
+    openapi_path: str = Field(default="/swagger/v1/swagger.json", pattern=r"^/[!-~]*$")
     fields: Fields = Fields()
     usage: Usage = Usage()
 

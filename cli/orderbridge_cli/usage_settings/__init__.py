@@ -1,0 +1,1 @@
+"""Drafting a `usage` table from an operation of an OpenAPI document."""
