@@ -14,6 +14,8 @@ from orderbridge_cli.simulators.cloudblue_subscriptions import HOLDS
 
 KEY, SECRET = "sandbox-consumer-key", "sandbox-consumer-secret"
 _ORDERS = "/aps/2/services/order-manager/orders"
+USAGE_PATH = "/aps/2/services/simulated-usage/charges"
+"""Invented, since the real request is not public."""
 _PAGE_CAP = 1000
 _SUBSCRIPTION = "http://www.odin.com/billing/Subscription/1.0"
 _PATHS = {"customerId": "buyerId", "subscriptionId": "bssSubscriptions"}
@@ -34,6 +36,7 @@ class Cloudblue(OrderBook):
         them), "select", "scope", "resources", "implementing", or "subscriptions" altogether."""
         self.ignores: set[str] = set()
         """Of "status", "aps.id", "select" and "scope"."""
+        self.usage: list[Document] = []
         self._nonces: set[str] = set()
 
     def settings(self) -> Document:
@@ -58,6 +61,7 @@ class Cloudblue(OrderBook):
             f"GET {_ORDERS}": lambda request: self._page(request, self.orders.values()),
             f"GET {_ORDERS}/([^/]+)": lambda _, order_id: reply(self._order(order_id)),
             f"POST {_ORDERS}": self._place,
+            f"POST {USAGE_PATH}": self._charge,
             f"POST {_ORDERS}/termsconditions": lambda _: reply(_TERMS),
             f"POST {_ORDERS}/estimate(Costs)?": self._estimate,
             f"POST {_ORDERS}/([^/]+)/push": self._push,
@@ -79,6 +83,13 @@ class Cloudblue(OrderBook):
         if self.subscriptions.get(order.get("subscriptionId"), {}).get("status") in HOLDS:
             raise Refuse(500, "The order cannot be accepted: the subscription is on hold.")
         return reply({"orderId": self.place(order)["orderId"]})
+
+    def _charge(self, request: httpx.Request) -> httpx.Response:
+        charge = body_of(request)
+        if charge.get("subscriptionId") not in self.subscriptions:
+            raise Refuse(500, "The charge cannot be accepted: there is no such subscription.")
+        self.usage.append(charge)
+        return reply({"success": True})
 
     def _subscriptions(self, request: httpx.Request) -> httpx.Response:
         rows = self._visible(request)

@@ -24,6 +24,8 @@ def test_a_sale_of_mixed_plans_is_held_unless_the_subscription_names_its_plan(
     world, cloudblue, provisioner, names_its_plan
 ):
     ours, other = sell(cloudblue, PLAN, OTHER_PLAN)
+    for key in (ours, other):
+        del cloudblue.subscriptions[key]["servicePlan"]
     if names_its_plan:
         cloudblue.subscriptions[ours]["planId"], cloudblue.subscriptions[other]["planId"] = PLAN, OTHER_PLAN
     world.poll()
@@ -70,6 +72,7 @@ def test_a_renewal_that_completes_late_undoes_no_change(world, cloudblue):
 
 
 def test_a_difference_from_an_unknown_amount_is_not_taken_for_the_amount(world, cloudblue):
+    cloudblue.refuses = {"resources": 404}
     key, _ = sell(cloudblue, PLAN, PLAN)
     cloudblue.change(key, 3)
     world.poll()

@@ -1,26 +1,34 @@
-"""CloudBlue Commerce, as the services use it. It can be told nothing."""
+"""CloudBlue Commerce, as the services use it. It has no call for reporting a status."""
 
 from collections.abc import Iterator
 from functools import lru_cache
 
+import httpx
+
 from orderbridge.domain.observation import Observation
-from orderbridge.domain.outbox import OutboxEntry
-from orderbridge.domain.subscription import Subscription
-from orderbridge.errors import Arrival, Cause, Failure, Problem
+from orderbridge.domain.outbox import Kind, OutboxEntry
+from orderbridge.domain.subscription import Subscription, split_id
+from orderbridge.errors import Arrival, Cause, Failure, NotFound, Problem
 from orderbridge.marketplaces.billing import Tracking
 from orderbridge.marketplaces.cloudblue import history, ordering, rql
 from orderbridge.marketplaces.cloudblue.client import Client
+from orderbridge.marketplaces.cloudblue.expectations import expectations
+from orderbridge.marketplaces.cloudblue.lookup import Lookup
 from orderbridge.marketplaces.cloudblue.poll import COMPLETED, Poll
-from orderbridge.marketplaces.cloudblue.replies import BssSubscription
 from orderbridge.marketplaces.cloudblue.requests import read_request
 from orderbridge.marketplaces.cloudblue.settings import Settings
+from orderbridge.marketplaces.explaining import Expectation
 from orderbridge.marketplaces.protocol import Check, Page
+from orderbridge.marketplaces.pushing import PushesUsage
 from orderbridge.marketplaces.reading import Document
 from orderbridge.marketplaces.surroundings import Surroundings
+from orderbridge.storage.subscriptions import Subscriptions
 
 
-class Adapter:
+class Adapter(PushesUsage):
     def __init__(self, name: str, settings: Settings, surroundings: Surroundings) -> None:
+        super().__init__(name, settings.usage, surroundings)
+        self._surroundings = surroundings
         self._name = name
         self._settings = settings
         self._now = surroundings.now
@@ -41,7 +49,22 @@ class Adapter:
         if not orders:
             raise Failure(f"{self._name} lists no completed order for this subscription", Cause.BAD_REPLY)
         orders.sort(key=lambda order: (order.creation_time or self._now(), order.internal_id or 0))
-        return history.observation(orders, self._shown(key), subscription, self._settings)
+        shown = Lookup(self.client, self._settings, key)
+        return history.observation(orders, shown, subscription, self._settings, self._now())
+
+    def expectations(self, subscription: Subscription, observed: Observation) -> Iterator[Expectation]:
+        return expectations(observed, Lookup(self.client, self._settings, subscription.key), self._settings)
+
+    def key_of(self, order_number: str) -> str:
+        """Takes an order's APS id too."""
+        by = "orderId" if order_number.count("-") == 4 else "orderNumber"
+        listed = self.client.orders(rql.in_(by, order_number), rql.limit(0, 1))
+        found = next((each for each in listed if order_number in {each.order_id, each.order_number}), None)
+        keys = self.client.order(found.order_id).bss_subscriptions if found else []
+        if len(keys) != 1:
+            several = f": name one of its subscriptions ({', '.join(keys)})" if keys else ""
+            raise NotFound(f"{self._name} has no order {order_number} for a single subscription{several}")
+        return keys[0].lower()
 
     def walk(self, cursor: str | None, *, full: bool) -> Iterator[Page]:
         return self._poll.walk(cursor, full=full)
@@ -49,6 +72,9 @@ class Adapter:
     def checks(self, webhook_url: str) -> Iterator[Check]:
         count = self.client.count_orders(rql.ge("creationTime", self._settings.since or self._now()))
         yield Check(name="credentials", verdict="ok", detail=f"it counts {count} orders")
+        if self._settings.fulfil_plans:
+            fix = "Give the user GET on http://www.odin.com/billing/Subscription."
+            yield Check.of("subscriptions", "they can be read", self._why_unreadable(), fix, "warn")
 
     def read_order(self, body: object) -> tuple[str, Document]:
         try:
@@ -57,10 +83,12 @@ class Adapter:
             raise Problem(422, str(error)) from None
         return request.type, request.document()
 
-    def baseline(self, entry: OutboxEntry) -> str:
-        return ordering.baseline(self.client, entry)
+    def baseline(self, entry: OutboxEntry) -> str | None:
+        return None if entry.kind is Kind.REPORT else ordering.baseline(self.client, entry)
 
     def send(self, entry: OutboxEntry) -> Document:
+        if entry.kind is Kind.REPORT:
+            return self.send_report(entry)
         return ordering.place(self.client, entry, self._settings.reference_attribute)
 
     def find(self, entry: OutboxEntry) -> Document | None:
@@ -69,18 +97,20 @@ class Adapter:
     def follow(self, entry: OutboxEntry) -> Tracking:
         return ordering.follow(self.client, entry)
 
-    def _shown(self, key: str) -> BssSubscription | None:
-        """It only adds detail, so a user who may not read it can still fulfil orders."""
+    def report_ids(self, entry: OutboxEntry) -> dict[str, str]:
+        stored = Subscriptions(self._surroundings.table).get(entry.subscription or "")
+        ids = {"account_id": stored.value.terms.customer.id, "plan_id": stored.value.terms.plan} if stored else {}
+        ids["subscription_id"] = split_id(entry.subscription or "")[1]
+        return {name: value for name, value in ids.items() if value}
+
+    def post_report(self, address: str, body: object) -> httpx.Response:
+        return self.client.report_usage(address, body)
+
+    def _why_unreadable(self) -> str | None:
         try:
-            return next(
-                (
-                    each
-                    for each in self.client.subscriptions(rql.eq("aps.id", key), rql.select("servicePlan"))
-                    if each.aps_id.lower() == key
-                ),
-                None,
-            )
+            next(self.client.subscriptions(rql.limit(0, 1)), None)
         except Failure as failure:
-            if failure.arrival is Arrival.REFUSED:
-                return None
-            raise
+            if failure.arrival is not Arrival.REFUSED:
+                raise
+            return f"holds are not followed, since subscriptions cannot be read ({failure})"
+        return None

@@ -29,6 +29,8 @@ R = TypeVar("R", bound=Reply)
 
 PAGE_SIZE = 100
 _ORDERS = "services/order-manager/orders"
+_SUBSCRIPTIONS = "collections/bss-subscriptions"
+_SUBSCRIPTION_TYPE = "http://www.odin.com/billing/Subscription/1.0"
 # CloudBlue checks an order before it answers, which takes longer than a look-up.
 _PLACING_SECONDS = 30
 
@@ -36,7 +38,7 @@ _PLACING_SECONDS = 30
 class Client:
     def __init__(self, base_url: str, consumer_key: str, consumer_secret: str, http: Http | None = None) -> None:
         self.signer = oauth1.Client(consumer_key, client_secret=consumer_secret)
-        self._base = f"{base_url.rstrip('/')}/aps/2"
+        self._root = base_url.rstrip("/")
         self._http = http or Http("CloudBlue", httpx.Client())
 
     def __enter__(self) -> Self:
@@ -52,7 +54,22 @@ class Client:
         return self._every(replies.ServicePlan, "collections/service-plans", filters)
 
     def subscriptions(self, *filters: Filter) -> Iterator[replies.BssSubscription]:
-        return self._every(replies.BssSubscription, "collections/bss-subscriptions", filters)
+        return self._every(replies.BssSubscription, _SUBSCRIPTIONS, filters)
+
+    def subscription(self, aps_id: str, *filters: Filter) -> replies.BssSubscription | None:
+        found = self.subscriptions(rql.eq("aps.id", aps_id), *filters)
+        return next((each for each in found if each.aps_id.lower() == aps_id.lower()), None)
+
+    def search_subscriptions(self, *filters: Filter) -> list[replies.BssSubscription]:
+        """Among all resources, and not in their collection."""
+        query = ",".join([rql.implementing(_SUBSCRIPTION_TYPE), *filters])
+        return self._many(replies.BssSubscription, self._call("GET", f"resources?{query}"))
+
+    def count_subscriptions(self, *filters: Filter) -> int:
+        return self._count(_SUBSCRIPTIONS, filters)
+
+    def resources(self, subscription_id: str) -> list[replies.Resource]:
+        return self._many(replies.Resource, self._call("GET", f"resources/{quote(subscription_id, safe='')}/resources"))
 
     def payment_methods(self, account_id: str) -> list[replies.PaymentMethod]:
         path = f"services/payment-method-manager/paymentMethods?{urlencode({'accountId': account_id})}"
@@ -95,7 +112,14 @@ class Client:
         return self._pages(Order, _ORDERS, filters, offset)
 
     def count_orders(self, *filters: Filter) -> int:
-        total = _total(self._call("GET", f"{_ORDERS}?{','.join([*filters, rql.limit(0, 0)])}"))
+        return self._count(_ORDERS, filters)
+
+    def report_usage(self, path: str, body: object) -> httpx.Response:
+        """`path` is below the base URL."""
+        return self._send("POST", path, body, _PLACING_SECONDS)
+
+    def _count(self, path: str, filters: tuple[Filter, ...]) -> int:
+        total = _total(self._call("GET", f"{path}?{','.join([*filters, rql.limit(0, 0)])}"))
         if total is None:
             raise Failure(f"{self._http.peer}'s reply has no Content-Range", Cause.BAD_REPLY)
         return total
@@ -128,9 +152,31 @@ class Client:
     def _call(
         self, method: Literal["GET", "POST"], path: str, body: object = None, timeout: float = TIMEOUT_SECONDS
     ) -> httpx.Response:
+        address = f"/aps/2/{path}"
+        if method != "GET" or not path.startswith((_SUBSCRIPTIONS, "resources")):
+            return self._send(method, address, body, timeout)
+        try:
+            # Without this, a reseller is shown its own subscriptions and not its customers'.
+            return self._send(method, address, body, timeout, {"APS-Actor-Scope": "FULL"})
+        except Failure as failure:
+            if not may_be_refusal(failure):
+                raise
+            response = self._send(method, address, body, timeout)
+            if failure.arrival is not Arrival.REFUSED and response.content.strip() == b"[]":
+                raise  # It may have been an outage, and what was asked for may be in the wider scope.
+            return response
+
+    def _send(
+        self, method: str, path: str, body: object, timeout: float, headers: dict[str, str] | None = None
+    ) -> httpx.Response:
         # As httpx will send it. An RQL expression is signed as one parameter's name, and gains no "=".
-        url = str(httpx.URL(f"{self._base}/{path}"))
-        headers = {"Authorization": self.signer.sign(url, method)[1]["Authorization"]}
+        url = str(httpx.URL(self._root + path))
+        try:
+            headers = (headers or {}) | {"Authorization": self.signer.sign(url, method)[1]["Authorization"]}
+        except ValueError:
+            raise Failure(
+                "the query cannot be signed: percent-encode it", Cause.CONFIGURATION, arrival=Arrival.NO
+            ) from None
         response = self._http.send(method, url, headers=headers, json=body, timeout=timeout)
         message = text(error_document(response), "message", "error") or ""
         # CloudBlue refuses an invalid order with 500, so the status alone cannot say "retry".
@@ -148,6 +194,11 @@ class Client:
             return model.read(document if isinstance(document, dict) else {})
         except ValidationError as error:
             raise Failure(f"{self._http.peer}'s reply is unreadable: {mistakes(error)[0]}", Cause.BAD_REPLY) from None
+
+
+def may_be_refusal(failure: Failure) -> bool:
+    """Whether a plainer question is worth asking. CloudBlue refuses with 500 too."""
+    return failure.arrival is Arrival.REFUSED or failure.status in {500, 501}
 
 
 def _total(response: httpx.Response) -> int | None:

@@ -13,6 +13,7 @@ from orderbridge.marketplaces.cloudblue import rql
 from orderbridge.marketplaces.cloudblue.client import Client
 from orderbridge.marketplaces.cloudblue.history import SALES, TYPES, plans_of
 from orderbridge.marketplaces.cloudblue.settings import Settings
+from orderbridge.marketplaces.cloudblue.watch import Position, Watch
 from orderbridge.marketplaces.protocol import Page, Sighting
 from orderbridge.marketplaces.reading import checked_id
 from orderbridge.storage.repository import Repository
@@ -52,6 +53,7 @@ class _Cursor(Value):
     offset: int = 0
     unread: list[str] = []
     """Orders whose details could not be read. Each poll tries them again, and they hold up no other."""
+    watch: Position = Position()
 
 
 class Poll:
@@ -62,6 +64,7 @@ class Poll:
         self._settings = settings
         self._client = client
         self._seen = SeenOrders(table)
+        self._watch = Watch(name, settings, client, Subscriptions(table))
         self._now = now
         # With other settings, other orders count.
         self._scope = digest(name, sorted(settings.fulfil_plans), settings.since)
@@ -69,6 +72,9 @@ class Poll:
     def walk(self, saved: str | None, *, full: bool) -> Iterator[Page]:
         cursor, since = _Cursor.model_validate_json(saved) if saved else None, self._settings.since
         cursor = cursor if cursor and cursor.scope == self._scope else _Cursor(scope=self._scope)
+        if full:
+            cursor = cursor.but(watch=cursor.watch.but(reading="all", after=""))
+        is_news = False
         if since:
             starts = [each for stretch in _STRETCHES if (each := self._now() - stretch) > since] + [since]
             if cursor.unread:
@@ -86,13 +92,18 @@ class Poll:
                     if len(unread) > _MAX_UNREAD:
                         raise Failure(f"{self._name} gives no order's details")
                     cursor = cursor.but(seen=cursor.seen + new, offset=offset, unread=unread)
+                    is_news = is_news or bool(sightings)
                     yield Page(sightings, cursor.model_dump_json(), False)
                 if start == since:
                     # All were read. Any that completed meanwhile will show in the next count.
-                    cursor = _Cursor(scope=self._scope, seen=min(cursor.total, cursor.offset), unread=cursor.unread)
+                    cursor = cursor.but(seen=min(cursor.total, cursor.offset), total=0, start=None, offset=0)
                 else:
                     longer = next(earlier for earlier in starts if earlier < start)
                     cursor = cursor.but(start=None if cursor.seen == cursor.total else longer, offset=0)
+        if is_news or self._watch.has_tenants() or (cursor.watch.reading and self._settings.fulfil_plans):
+            for sightings, position in self._watch.walk(cursor.watch):
+                if sightings or position != cursor.watch:
+                    yield Page(sightings, (cursor := cursor.but(watch=position)).model_dump_json(), False)
         yield Page([], cursor.model_dump_json(), True)
         if cursor.unread:
             raise Failure(f"these orders cannot be read: {', '.join(cursor.unread[:5])}")

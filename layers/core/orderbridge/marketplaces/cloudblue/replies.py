@@ -68,8 +68,17 @@ class BssSubscription(Reply):
     subscription_id: Text = None
     name: Text = None
     status: Text = None
+    service_status: Text = None
     trial: bool = False
     expiration_date: Time = None
+
+
+class Resource(Reply):
+    """A subscription's amount of a resource. A change order's `amount` is the sum of the two."""
+
+    resource_id: Text = None
+    included: Money = None
+    additional: Money = None
 
 
 class Term(Reply):

@@ -38,6 +38,10 @@ def select(link: str, *more: str) -> Filter:
     return _call("select", link, *map(_name, more))
 
 
+def implementing(aps_type: str) -> Filter:
+    return Filter(f"implementing({_encoded(aps_type, safe=':/')})")
+
+
 def limit(first: int, second: int) -> Filter:
     """The second number is a count or the last position, depending on who is asked. `Client` pages under both."""
     return Filter(f"limit({first:d},{second:d})")

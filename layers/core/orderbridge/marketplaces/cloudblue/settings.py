@@ -4,8 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
+from orderbridge.marketplaces.push_settings import OF_A_REPORT, PathPushSettings
 from orderbridge.settings import MarketplaceSettings
 from orderbridge.validation import BaseUrl, Secret
+
+
+class Usage(PathPushSettings):
+    placeholders = ("subscription_id", "subscription_number", "order_id", "account_id", "plan_id", *OF_A_REPORT)
 
 
 class Settings(MarketplaceSettings):
@@ -17,6 +22,16 @@ class Settings(MarketplaceSettings):
     subscription_plan: str = "planId"
     change_quantities: Literal["difference", "total"] = "difference"
     estimate_costs_path: str = Field(default="services/order-manager/orders/estimateCosts", pattern=r"^\w[\w/.-]*$")
+    final_service_statuses: frozenset[Annotated[str, StringConstraints(to_upper=True, min_length=1)]] = frozenset(
+        {"REMOVED"}
+    )
+    usage: Usage | None = None
+
+    @property
+    def plan_paths(self) -> tuple[str, ...]:
+        """Where a BSS subscription may name its plan, best first."""
+        usual = ("servicePlan.aps.id", "planId")
+        return usual if self.subscription_plan in usual else (self.subscription_plan, *usual)
 
     @model_validator(mode="after")
     def _knows_where_to_start(self) -> Self:
