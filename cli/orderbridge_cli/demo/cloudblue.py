@@ -28,8 +28,31 @@ def _whole_life(scene: Scene) -> str:
     scene.ends(key, Standing.DELIVERED, "active")
     _place(scene, "demo-cancellation", {"type": "CANCELLATION", "subscriptionId": key, "refundType": "CREDIT_MEMO"})
     scene.ends(key, Standing.ENDED, "ended")
-    scene.expect("orders", len(cloudblue.orders), 2)
+    placed = [each for each in list(cloudblue.orders.values()) if each["buyerId"] == request["accountId"]]
+    scene.expect("orders", len(placed), 2)
     return f"estimated at {estimate}, one sale and one cancellation COMPLETED"
 
 
-STORIES = [Story("blue", "Placed, fulfilled, cancelled", _whole_life)]
+def _hold_released(scene: Scene) -> str:
+    cloudblue = scene.marketplace(Cloudblue)
+    key = cloudblue.purchase("Late Payer Ltd")
+    _polled_until(scene, key, "active")
+    cloudblue.hold(key)
+    _polled_until(scene, key, "suspended")
+    cloudblue.release(key)
+    _polled_until(scene, key, "active")
+    scene.ends(key, Standing.DELIVERED, "active")
+    jobs = [scene.surroundings.provisioner.jobs(scene.id_of(key), each) for each in ("suspend", "resume")]
+    scene.expect("suspend and resume jobs", jobs, [1, 1])
+    return "suspended and resumed, with no order"
+
+
+def _polled_until(scene: Scene, key: str, state: str) -> None:
+    scene.api.post("/v1/poll")
+    scene.wait(f"the state {state}", lambda: scene.subscription(key).get("state") == state)
+
+
+STORIES = [
+    Story("blue", "Placed, fulfilled, cancelled", _whole_life),
+    Story("blue", "A credit hold, released", _hold_released),
+]

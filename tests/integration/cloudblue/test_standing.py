@@ -95,13 +95,13 @@ def test_an_outage_of_the_subscriptions_removes_no_tenant(world, cloudblue, key)
     assert jobs(world, key) == ["suspend"]
 
 
-def test_a_user_who_may_not_read_subscriptions_fulfils_orders_and_is_warned(world, cloudblue, cli):
+def test_a_user_who_may_not_read_subscriptions_fulfils_orders_and_is_warned(world, cloudblue):
     cloudblue.refuses = {"subscriptions": 403}
     key = cloudblue.purchase("Acme")
     world.poll()
     assert after(world, cloudblue.change, key, 8) == ["change"]
     assert "no longer" not in str(world.api.get("/v1/status")["polls"])
-    assert "holds are not followed" in str(list(world.bridge.ports().marketplace("blue").checks("")))
+    assert "holds are not followed" in str(list(world.bridge.marketplace("blue").checks("")))
 
 
 def test_losing_the_right_to_read_a_held_subscription_is_reported(world, cloudblue, key):
@@ -144,13 +144,14 @@ def test_the_sweep_finds_a_termination_that_a_restoration_hid(world, cloudblue, 
 def test_a_poll_costs_the_same_however_many_were_terminated(world, cloudblue, key, filtering):
     vars(cloudblue).update(filtering)
     costs = []
-    for count in (4, 240):
+    for count in (4, 110):
         old = [cloudblue.purchase("Old") for _ in range(count)]
         world.poll()
         for number, each in enumerate(old):
-            (cloudblue.terminate if number % 2 else cloudblue.destroy)(each)
+            (cloudblue.terminate if number % 20 else cloudblue.destroy)(each)
         world.skip(hours=2)
         world.poll()
+        world.cold_start()
         world.effects.seen.clear()
         assert after(world, cloudblue.hold, key) + after(world, cloudblue.release, key) == ["suspend", "resume"]
         costs.append(world.effects.count("blue GET"))

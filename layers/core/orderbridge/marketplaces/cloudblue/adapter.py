@@ -9,7 +9,7 @@ from orderbridge.domain.observation import Observation
 from orderbridge.domain.outbox import Kind, OutboxEntry
 from orderbridge.domain.subscription import Subscription, split_id
 from orderbridge.errors import Arrival, Cause, Failure, NotFound, Problem
-from orderbridge.marketplaces.billing import Tracking
+from orderbridge.marketplaces.billing import ReportRules, Tracking
 from orderbridge.marketplaces.cloudblue import history, ordering, rql
 from orderbridge.marketplaces.cloudblue.client import Client
 from orderbridge.marketplaces.cloudblue.expectations import expectations
@@ -44,10 +44,10 @@ class Adapter(PushesUsage):
             details = [self._completed_order(order_id) for order_id in dict.fromkeys(row.order_id for row in rows)]
         except Failure as failure:
             # Even a 404: the poll saw an order, and it is not to be dropped as unknown.
-            raise Failure(str(failure), failure.cause, retry_after=failure.retry_after) from None
+            raise Failure(str(failure), failure.cause, status=failure.status, retry_after=failure.retry_after) from None
         orders = [order for order in details if key in map(str.lower, order.bss_subscriptions)]
         if not orders:
-            raise Failure(f"{self._name} lists no completed order for this subscription", Cause.BAD_REPLY)
+            raise Failure(f"{self._name} lists no completed order for this subscription", Cause.BAD_REPLY, status=404)
         orders.sort(key=lambda order: (order.creation_time or self._now(), order.internal_id or 0))
         shown = Lookup(self.client, self._settings, key)
         return history.observation(orders, shown, subscription, self._settings, self._now())
@@ -96,6 +96,10 @@ class Adapter(PushesUsage):
 
     def follow(self, entry: OutboxEntry) -> Tracking:
         return ordering.follow(self.client, entry)
+
+    def report_rules(self) -> ReportRules:
+        """Never idempotent: the outbox would take that for leave to repeat an order too."""
+        return ReportRules(super().report_rules().totals, idempotent=False)
 
     def report_ids(self, entry: OutboxEntry) -> dict[str, str]:
         stored = Subscriptions(self._surroundings.table).get(entry.subscription or "")

@@ -167,7 +167,12 @@ class Client:
             return response
 
     def _send(
-        self, method: str, path: str, body: object, timeout: float, headers: dict[str, str] | None = None
+        self,
+        method: Literal["GET", "POST"],
+        path: str,
+        body: object,
+        timeout: float,
+        headers: dict[str, str] | None = None,
     ) -> httpx.Response:
         # As httpx will send it. An RQL expression is signed as one parameter's name, and gains no "=".
         url = str(httpx.URL(self._root + path))
