@@ -102,6 +102,12 @@ def test_each_fault_gives_one_finding_with_its_step_and_field(change, field, mes
     assert message in finding.message
 
 
+@pytest.mark.parametrize("name", ["CanceledOrderItemVendorOrderId", "SubscriptionStartDate", "SubscriptionEndDate"])
+def test_of_the_dynamic_params_only_those_that_appxite_supplies_need_no_step(name):
+    (finding,) = lint(steps({"Link": f"https://shop.test/¦DynamicParams.{name}§/¦DynamicParams.Other§"}))
+    assert "DynamicParams.Other" in finding.message
+
+
 @given(st.dictionaries(st.text(), st.text() | st.integers() | st.lists(st.booleans())), st.booleans())
 def test_standard_json_reads_as_it_is(document, forgiving):
     assert loose_json.loads(json.dumps(document), forgiving=forgiving) == document

@@ -38,8 +38,8 @@ def sequences(
     settings = config_file.marketplace_in(config_file.load(config).config, marketplace, Settings)
     print(generate(marketplace, settings, api_url, str(offer or language.EVERY_OFFER)))
     output.warn("This file holds your API key and AppXite's. Upload it, and do not commit or share it.")
-    if settings.variables.effective_date is None:
-        output.warn(f"Scheduled changes will fail until marketplaces.{marketplace}.variables.effective_date is set.")
+    if settings.variables.status is None:
+        output.warn(f"A suspension will wait for a person until marketplaces.{marketplace}.variables.status is set.")
 
 
 @app.command("lint")

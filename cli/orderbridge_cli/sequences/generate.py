@@ -6,6 +6,7 @@ from typing import Any
 
 from orderbridge import exact_json
 from orderbridge.marketplaces.appxite.calls import PURCHASES, Operation, ProvisionStatus, wire_name
+from orderbridge.marketplaces.appxite.results import ECHOED, REMAINING
 from orderbridge.marketplaces.appxite.settings import Settings
 from orderbridge_cli.errors import CommandError
 from orderbridge_cli.sequences.language import EVERY_OFFER
@@ -13,6 +14,8 @@ from orderbridge_cli.sequences.language import EVERY_OFFER
 _RESULT = ("Answered", "Final", "ProvisionStatus", "VendorOrderId", "VendorSubscriptionId", "ErrorMessage")
 # No text of a customer's can break these.
 _BY_ID_ALONE = {Operation.SCHEDULE, Operation.CANCEL_ORDER, Operation.GET_EXTERNAL_DATA}
+_PLAIN = ("_id", "_date", "status")
+_REPORTED = ("VendorOrderId", "VendorSubscriptionId", *ECHOED)
 _EXTERNAL_DATA = ("State", "Plan", "Quantity", "ApplicationUrl", "ErrorMessage")
 
 Fields = dict[str, Any]
@@ -48,7 +51,9 @@ def _steps(operation: Operation, settings: Settings, link: str) -> Iterator[Fiel
     if operation not in PURCHASES:
         variables = {field: each for field, each in variables.items() if not field.startswith("customer_")}
     if operation in _BY_ID_ALONE:
-        params, variables = {}, {field: each for field, each in variables.items() if field.endswith("_id")}
+        params, variables = {}, {field: each for field, each in variables.items() if field.endswith(_PLAIN)}
+    if operation is not Operation.CANCEL_ORDER:
+        del variables["cancelled_order_id"]
     params |= {wire_name(field): f"¦{each}§" for field, each in variables.items()} | {"Operation": operation}
     ask = {
         "Comments": "Ask Orderbridge",
@@ -59,11 +64,13 @@ def _steps(operation: Operation, settings: Settings, link: str) -> Iterator[Fiel
     if operation is Operation.GET_EXTERNAL_DATA:
         yield ask | {"Response": {field: f"¦DynamicParams.{field}§" for field in _EXTERNAL_DATA}}
         return
-    ask["Response"] = {field: _saved(field) for field in _RESULT}
+    # Schedule may be asking about a cancellation.
+    remaining = REMAINING if operation in {Operation.CANCEL_ORDER, Operation.SCHEDULE} else {}
+    ask["Response"] = {field: _saved(field) for field in (*_RESULT, *ECHOED, *remaining.values())}
     yield ask
     yield ask | {"Comments": "Ask again if there was no answer", "ExecutionCondition": {_saved("Answered"): "#not=yes"}}
 
-    def report(comment: str, status: ProvisionStatus, *saved: str) -> Fields:
+    def report(comment: str, status: ProvisionStatus, **more: object) -> Fields:
         ids = {"OrderId": params["OrderId"], "OrderItemId": params["OrderItemId"], "VendorId": settings.vendor_id}
         # With no answer it is in progress too, so that Schedule asks about it.
         waiting = status is ProvisionStatus.IN_PROGRESS
@@ -71,14 +78,17 @@ def _steps(operation: Operation, settings: Settings, link: str) -> Iterator[Fiel
             "Comments": comment,
             "Link": settings.result_url.get_secret_value(),
             "Params": ids
-            | {"Operation": operation, "ProvisionStatus": status}
-            | {each: _saved(each) for each in saved},
+            | {"Operation": operation, "ProvisionStatus": status, "LineItemNumber": "0"}
+            # By way of the reply, in which no value can break the quoting.
+            | {each: _saved(each) for each in _REPORTED}
+            | more,
             "ExecutionCondition": {_saved("Final"): "#not=yes"} if waiting else {_saved("ProvisionStatus"): status},
         }
 
     yield report("Report: in progress", ProvisionStatus.IN_PROGRESS)
-    yield report("Report: success", ProvisionStatus.SUCCESS, "VendorOrderId", "VendorSubscriptionId")
-    yield report("Report: failed", ProvisionStatus.FAILED, "ErrorMessage")
+    left = {"DynamicParams": {name: _saved(flat) for name, flat in remaining.items()}} if remaining else {}
+    yield report("Report: success", ProvisionStatus.SUCCESS, **left)
+    yield report("Report: failed", ProvisionStatus.FAILED, ErrorMessage=_saved("ErrorMessage"))
 
 
 def _saved(field: str) -> str:

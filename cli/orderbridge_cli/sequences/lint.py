@@ -14,6 +14,7 @@ from orderbridge_cli.sequences.language import METHODS, NEW_GUID, OPERATIONS, PL
 _FROM_APPXITE = re.compile(
     r"(OrderItem|Offer|Subscription|Organization|FormData|Partners|LineItems\[\d+\])\..+"
     r"|OrderItemId|OfferId|OfferName|.+\.ExternalId"
+    r"|DynamicParams\.(CanceledOrderItemVendorOrderId|SubscriptionStartDate|SubscriptionEndDate)"
 )
 _READS = ("Link", "Params", "Header", "ExecutionCondition")
 _OBJECTS = ("Header", "Response", "ExecutionCondition", "ExternalMapping", "Hints")

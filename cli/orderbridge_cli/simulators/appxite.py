@@ -2,6 +2,7 @@
 
 import uuid
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Any
 
 import httpx
@@ -15,6 +16,13 @@ VENDOR = "00000000-0000-0000-0000-000000000002"
 OFFER = "7b0e5a52-93c4-4f0e-8d6a-1c2b3d4e5f60"
 API_KEY = "sandbox-appxite-key"
 RESULT_CODE = "sandbox-result-code"
+TERM = timedelta(days=30)
+
+SEATS = "FormData.LicenseQuantityKey"
+END_DATE = "DynamicParams.SubscriptionEndDate"
+CANCELLED_ORDER = "DynamicParams.CanceledOrderItemVendorOrderId"
+STATUS = "FormData.Status"
+"""Made up: no document names the variable for the Status box."""
 
 
 @dataclass
@@ -24,6 +32,11 @@ class OrderItem:
     context: dict[str, str]
     started: bool = False
     results: list[Document] = field(default_factory=list)
+    cancels: "OrderItem | None" = None
+
+    @property
+    def vendor_order_id(self) -> str:
+        return next((str(each["VendorOrderId"]) for each in reversed(self.results) if each.get("VendorOrderId")), "")
 
     @property
     def status(self) -> str:
@@ -49,7 +62,11 @@ class Appxite(Simulator):
             "api_keys": [API_KEY],
             "result_url": f"{self.base_url}/api/ProcessOrderItemEvent?code={RESULT_CODE}",
             # Made up: the guide names no variable for these.
-            "variables": {"customer_name": "Organization.Name", "effective_date": "FormData.EffectiveDate"},
+            "variables": {
+                "customer_name": "Organization.Name",
+                "effective_date": "FormData.EffectiveDate",
+                "status": STATUS,
+            },
         }
 
     def routes(self) -> dict[str, View]:
@@ -61,22 +78,50 @@ class Appxite(Simulator):
     def purchase(self, customer: str, seats: int = 5, *, notify: bool = True, operation: str = "PostOrder") -> str:
         with self.lock:
             key = self._guid(f"item {len(self.items)}")
-            self.subscriptions[key] = {"Subscription.Id": self._guid(key), "Organization.Name": customer}
-            self.order(operation, key, {"FormData.LicenseQuantityKey": str(seats)}, notify=False)
+            self.subscriptions[key] = {
+                "Subscription.Id": self._guid(key),
+                "Organization.Name": customer,
+                "Partners.TOP.ExternalId": self._guid("reseller"),
+                "DynamicParams.SubscriptionStartDate": self.now().date().isoformat(),
+                END_DATE: (self.now() + TERM).date().isoformat(),
+            }
+            self.order(operation, key, {SEATS: str(seats)}, notify=False)
         if notify:
             self.run(key)
         return key
 
     def change(self, key: str, seats: int, *, notify: bool = True) -> None:
-        self.order("ChangeOrder", key, {"FormData.LicenseQuantityKey": str(seats)}, notify=notify)
+        self.order("ChangeOrder", key, {SEATS: str(seats), STATUS: self.shown(key, STATUS) or "true"}, notify=notify)
+
+    def suspend(self, key: str, *, notify: bool = True) -> OrderItem:
+        """Switch Status off, which is an edit like any other."""
+        return self.order("ChangeOrder", key, {SEATS: self.shown(key, SEATS), STATUS: "false"}, notify=notify)
+
+    def reactivate(self, key: str, *, notify: bool = True) -> OrderItem:
+        return self.order("ChangeOrder", key, {SEATS: self.shown(key, SEATS), STATUS: "true"}, notify=notify)
+
+    def change_on_renewal(self, key: str, seats: int, *, notify: bool = True) -> OrderItem:
+        """It is sent at once, and nothing more is sent at the renewal."""
+        return self.order("ScheduleOrder", key, {SEATS: str(seats)}, notify=notify)
 
     def cancel(self, key: str, *, notify: bool = True) -> None:
-        self.order("CancelOrder", key, {}, notify=notify)
+        """Cancel the purchase."""
+        self.cancel_order(self.items[key], notify=notify)
+
+    def cancel_order(self, item: OrderItem, *, notify: bool = True) -> OrderItem:
+        """Cancelling an order item is an order of its own."""
+        with self.lock:
+            cancellation = self.order("CancelOrder", item.subscription, {}, notify=False)
+            cancellation.cancels = item
+        if notify:
+            self.run(cancellation.context["OrderItem.Id"])
+        return cancellation
 
     def order(self, operation: str, key: str, form: dict[str, str], *, notify: bool = True) -> OrderItem:
         with self.lock:
             item = self._guid(f"item {len(self.items)}")
             ids = {"OrderItem.Id": item, "OrderItem.OrderId": self._guid(f"order {item}"), "OfferId": OFFER}
+            ids["OrderItem.CreatedById"] = self._guid(f"buyer {key}")
             self.items[item] = OrderItem(operation, key, ids | form)
             self._orders.setdefault(key, []).append(item)
         if notify:
@@ -85,7 +130,9 @@ class Appxite(Simulator):
 
     def run(self, item_id: str, operation: str | None = None) -> list[Outcome]:
         item = self.items[item_id]
-        outcomes = self.engine.run(operation or item.operation, self.subscriptions[item.subscription] | item.context)
+        named = {CANCELLED_ORDER: item.cancels.vendor_order_id} if item.cancels else {}
+        context = self.subscriptions[item.subscription] | named | item.context
+        outcomes = self.engine.run(operation or item.operation, context)
         item.started = True
         return outcomes
 
@@ -102,9 +149,24 @@ class Appxite(Simulator):
     def orders_of(self, key: str) -> list[OrderItem]:
         return [self.items[each] for each in self._orders[key]]
 
+    def in_force(self, key: str) -> list[OrderItem]:
+        """The orders that succeeded and were not cancelled."""
+        done = [each for each in self.orders_of(key) if each.status == "1"]
+        return [each for each in done if each.operation != "CancelOrder" and all(c.cancels is not each for c in done)]
+
+    def shown(self, key: str, variable: str) -> str:
+        """A field of the subscription's form, before any renewal."""
+        forms = [each.context for each in self.in_force(key) if each.operation != "ScheduleOrder"]
+        return next((each[variable] for each in reversed(forms) if variable in each), "")
+
     def standing(self, key: str) -> Standing:
-        if any(each.operation == "CancelOrder" and each.status == "1" for each in self.orders_of(key)):
+        cancelled = [
+            each.cancels for each in self.orders_of(key) if (each.operation, each.status) == ("CancelOrder", "1")
+        ]
+        if any(each is None or each is self.items[key] for each in cancelled):
             return Standing.ENDED
+        if self.shown(key, STATUS) == "false":
+            return Standing.WAITING
         return {"1": Standing.DELIVERED, "3": Standing.REFUSED}.get(self.items[key].status, Standing.WAITING)
 
     def _guid(self, name: str) -> str:

@@ -1,23 +1,9 @@
 import pytest
 
 from orderbridge_cli.sequences.generate import generate
-from orderbridge_cli.simulators.appxite import API_KEY
+from orderbridge_cli.simulators.appxite import OFFER, SEATS, VENDOR
 from tests.support.provisioner import PENDING, done, rejected
 from tests.support.world import API_URL
-
-SEATS = "FormData.LicenseQuantityKey"
-
-
-@pytest.fixture
-def key(world, appxite):
-    key = appxite.purchase("Acme")
-    world.advance(3)
-    return key
-
-
-@pytest.fixture
-def call(world):
-    return lambda body, api_key=API_KEY: world.request("POST", "/webhooks/xite", body, None, {"X-Api-Key": api_key})
 
 
 def statuses(item):
@@ -27,6 +13,24 @@ def statuses(item):
 def test_a_purchase_is_in_progress_and_its_result_follows_with_no_schedule(appxite, key):
     assert statuses(appxite.items[key]) == [("PostOrder", "0"), ("PostOrder", "1")]
     assert appxite.items[key].results[-1]["VendorSubscriptionId"] == key
+
+
+def test_every_result_carries_what_is_known_of_appxites_model(appxite, key):
+    appxite.run(key, "Schedule")
+    item, subscription = appxite.items[key], appxite.subscriptions[key]
+    known = {
+        "OfferId": OFFER,
+        "VendorId": VENDOR,
+        "Quantity": "5",
+        "LineItemNumber": "0",
+        "VendorOrderId": key,
+        "SubscriptionId": subscription["Subscription.Id"],
+        "VendorResellerId": subscription["Partners.TOP.ExternalId"],
+        "RequestedByUserId": item.context["OrderItem.CreatedById"],
+        "SubscriptionStartDate": "2026-12-10",
+        "SubscriptionEndDate": "2027-01-09",
+    }
+    assert [{name: each[name] for name in known} for each in item.results] == [known] * 3
 
 
 def test_the_result_does_not_overtake_in_progress(world, appxite):
@@ -107,22 +111,22 @@ def test_a_name_that_breaks_a_purchase_inside_appxite_cannot_break_schedule(appx
     assert statuses(appxite.items[key]) == [("PostOrder", "0"), ("Schedule", "3")]
 
 
-def test_a_scheduled_change_is_held_until_its_date_and_holds_up_no_other(world, appxite, key):
+def test_a_scheduled_change_is_applied_on_a_mapped_date_and_holds_up_no_other(world, appxite, key):
     scheduled = appxite.order("ScheduleOrder", key, {SEATS: "20", "FormData.EffectiveDate": "2026-12-11"})
     appxite.change(key, 8)
     world.advance(hours=11)
-    assert (scheduled.status, world.subscription(f"xite:{key}")["quantity"]) == ("0", 8)
+    assert (scheduled.status, world.subscription(f"xite:{key}")["quantity"]) == ("1", 8)
     world.advance(hours=1, minutes=5)
     assert (scheduled.status, world.subscription(f"xite:{key}")["quantity"]) == ("1", 20)
 
 
-def test_a_cancellation_fails_a_change_that_is_scheduled_or_stuck(world, appxite, provisioner, key):
+def test_a_cancellation_fails_a_change_that_is_stuck(world, appxite, provisioner, key):
     provisioner.answer("change", 500)
     appxite.order("ScheduleOrder", key, {SEATS: "20", "FormData.EffectiveDate": "2027-06-01"})
     appxite.change(key, 8)
     appxite.cancel(key)
     world.advance(hours=8)
-    assert ([each.status for each in appxite.orders_of(key)], provisioner.tenants) == (["1", "3", "3", "1"], set())
+    assert ([each.status for each in appxite.orders_of(key)], provisioner.tenants) == (["1", "1", "3", "1"], set())
 
 
 def test_a_result_that_is_not_taken_is_posted_again(world, appxite):
@@ -182,12 +186,9 @@ def test_either_id_finds_the_subscription(world, appxite, key, unset):
     assert appxite.orders_of(key)[-1].status == "1"
 
 
-def test_a_cancellation_may_come_under_the_id_of_the_purchase_but_not_of_a_change(world, appxite, key):
-    change = appxite.order("ChangeOrder", key, {SEATS: "6"})
+def test_a_cancellation_may_come_under_the_id_of_the_purchase(world, appxite, key):
+    appxite.change(key, 6)
     world.advance(3)
-    appxite.run(change.context["OrderItem.Id"], "CancelOrder")
-    world.settle()
-    assert world.state(f"xite:{key}") == "active"
     appxite.run(key, "CancelOrder")
     world.settle()
     assert world.state(f"xite:{key}") == "ended"
@@ -207,8 +208,7 @@ def test_external_data_is_the_subscription_as_it_stands(appxite, key):
         ({"Operation": "GetExternalData"}, "subscription is unknown"),
         ({"Operation": "Suspend"}, "Suspend is not supported"),
         ({"Operation": "PostOrder", "Quantity": "-1"}, "quantity"),
-        ({"Operation": "ScheduleOrder"}, "effective_date"),
-        ({"Operation": "ScheduleOrder", "EffectiveDate": "0001-01-01T00:00:00"}, "effective_date"),
+        ({"Operation": "ScheduleOrder"}, "subscription is unknown"),
     ],
 )
 def test_what_cannot_be_done_is_a_3_that_names_the_cause(world, call, body, cause):

@@ -72,12 +72,23 @@ class Call:
         )
         return {name: value for name, value in values.items() if value is not None and name.isprintable()}
 
+    @property
+    def status(self) -> str | None:
+        """The Status box, which a step may send without quotes."""
+        given = at(self.document, "Status")
+        return str(given).lower() if isinstance(given, bool) else self.field("status")
+
     def field(self, name: str) -> str | None:
         return _present(text(self.document, wire_name(name)))
 
     def id(self, name: str) -> str | None:
         """In lower case: AppXite writes its GUIDs in both."""
         return checked_id((self.field(name) or "").lower())
+
+
+def is_set(guid: str | None) -> bool:
+    """.NET writes an id that is not set as zeros."""
+    return bool((guid or "").strip("0-"))
 
 
 def _present(value: str | None) -> str | None:

@@ -8,6 +8,8 @@ from orderbridge.marketplaces.appxite.calls import Call, Operation, ProvisionSta
 from orderbridge.storage.repository import Repository, Stored
 from orderbridge.storage.table import Key, Table
 
+EDITION = 2
+
 
 class Order(Value):
     id: str
@@ -23,6 +25,15 @@ class Order(Value):
     status: ProvisionStatus = ProvisionStatus.IN_PROGRESS
     reason: str = ""
     reported: bool = False
+    settled_at: datetime | None = None
+    cancels: str | None = None
+    """For a cancellation: the order that it names, or that an operator chose."""
+    suspends: bool | None = None
+    """Whether it switches Status off, or on. None if it does not say."""
+    approved: bool = False
+    """Whether an operator let it go on although its status is unknown."""
+    edition: int = 1
+    """1 if it was stored by the release in which every cancellation ended the subscription."""
 
     @property
     def call(self) -> Call:
@@ -31,6 +42,20 @@ class Order(Value):
     @property
     def is_open(self) -> bool:
         return self.status is ProvisionStatus.IN_PROGRESS
+
+    @property
+    def succeeded(self) -> bool:
+        return self.status is ProvisionStatus.SUCCESS
+
+    @property
+    def is_cancellation(self) -> bool:
+        return self.operation is Operation.CANCEL_ORDER
+
+    @property
+    def target(self) -> str | None:
+        """The order that it cancels, if that is known."""
+        under_the_purchases_id = self.is_cancellation and self.id.endswith(f"-{self.subscription}")
+        return self.cancels or (self.subscription if under_the_purchases_id else None)
 
     def result(self) -> dict[str, str]:
         return {

@@ -19,6 +19,14 @@ class Variables(Section):
     plan: Variable | None = None
     effective_date: Variable | None = None
     ends_at: Variable | None = None
+    status: Variable | None = None
+    offer_name: Variable | None = None
+    subscription_start_date: Variable = "DynamicParams.SubscriptionStartDate"
+    subscription_end_date: Variable = "DynamicParams.SubscriptionEndDate"
+    cancelled_order_id: Variable = "DynamicParams.CanceledOrderItemVendorOrderId"
+    offer_id: Variable = "OfferId"
+    reseller_id: Variable = "Partners.TOP.ExternalId"
+    user_id: Variable = "OrderItem.CreatedById"
     customer_id: Variable = "Organization.Id"
     product: Variable = "OfferId"
     quantity: Variable = "FormData.LicenseQuantityKey"
@@ -35,9 +43,18 @@ class Settings(MarketplaceSettings):
     result_delay_seconds: float = Field(default=3, ge=0, le=600)
     variables: Variables = Variables()
     parameters: dict[Variable, Variable] = {}
+    active_values: tuple[str, ...] = ("true", "1", "active", "enabled", "on")
+    suspended_values: tuple[str, ...] = ("false", "0", "suspended", "disabled", "inactive", "off")
 
     @model_validator(mode="after")
     def _fits_in_a_sequence(self) -> Self:
         if any(re.search(r"""['"\\]""", key.get_secret_value()) for key in self.api_keys):
             raise ValueError("api_keys: a key must hold no quote or backslash, which would break a sequence")
+        if both := set(map(str.lower, self.active_values)) & set(map(str.lower, self.suspended_values)):
+            raise ValueError(f'suspended_values: "{min(both)}" is in active_values too')
         return self
+
+    def suspends(self, status: str | None) -> bool | None:
+        """Whether an order's status means "switched off". None if there is none, or it is in neither list."""
+        meanings = {each.lower(): False for each in self.active_values}
+        return (meanings | {each.lower(): True for each in self.suspended_values}).get((status or "").lower())

@@ -7,11 +7,7 @@ from orderbridge.marketplaces.appxite.calls import PURCHASES, Call, Operation
 from orderbridge.marketplaces.reading import moment, number
 
 
-def effective_at(call: Call) -> datetime | None:
-    return _date(call, "EffectiveDate")
-
-
-def _date(call: Call, name: str) -> datetime | None:
+def date(call: Call, name: str) -> datetime | None:
     """.NET writes a date that is not set as the year 1."""
     found = moment(call.document, name)
     return found if found and found.year > 1 else None
@@ -23,8 +19,6 @@ def flaw(operation: Operation, call: Call) -> str | None:
     countable = quantity is not None and 0 <= quantity < 10**15
     if call.field("quantity") and not countable and operation is not Operation.CANCEL_ORDER:
         return "The quantity is not a number of zero or more."
-    if operation is Operation.SCHEDULE_ORDER and effective_at(call) is None:
-        return "The scheduled change has no date in the form 2026-12-31. The vendor must set variables.effective_date."
     return None
 
 
@@ -36,7 +30,7 @@ def terms_after(operation: Operation, call: Call, before: Terms) -> Terms:
         "product": call.field("product"),
         "plan": call.field("plan"),
         "quantity": number(call.document, "Quantity"),
-        "ends_at": _date(call, "EndsAt"),
+        "ends_at": date(call, "EndsAt"),
         "parameters": before.parameters | call.parameters,
         "trial": {Operation.GET_TRIAL: True, Operation.CONVERT_TRIAL: False}.get(operation),
     }
