@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 
+from orderbridge_cli.simulators.appxite import SEATS, STATUS
 from orderbridge_cli.simulators.base import Changeable
 from orderbridge_cli.simulators.cloudblue_orders import OTHER_PLAN, sales_request
 
@@ -92,7 +93,25 @@ class Customers:
             moves |= {self._hand_over: 1, self._cancel: 6}
             if purchase.stopped or marketplace.standing(purchase.key) == "delivered":
                 moves[self._stop_or_restart] = 8
+        if purchase.marketplace == "xite" and marketplace.items[purchase.key].status == "1":
+            # Going back to a slip that succeeded together with its correction would be held for ever.
+            seats = [each.context[SEATS] for each in marketplace.in_force(purchase.key)]
+            if str(IMPOSSIBLE_SEATS) not in seats:
+                moves[self._switch_status] = 8
+                if len(seats) > 1 and all(each.status != "0" for each in marketplace.orders_of(purchase.key)):
+                    moves[self._undo] = 30
         return moves
+
+    def _switch_status(self, purchase, marketplace):
+        off = marketplace.shown(purchase.key, STATUS) == "false"
+        self.moves["reactivated by an order" if off else "suspended by an order"] += 1
+        (marketplace.reactivate if off else marketplace.suspend)(purchase.key, notify=False)
+        purchase.changes, purchase.stops, purchase.stopped = purchase.changes + 1, purchase.stops + 1, not off
+
+    def _undo(self, purchase, marketplace):
+        self.moves["undid a change"] += 1
+        marketplace.cancel_order(self._chance.choice(marketplace.in_force(purchase.key)[1:]), notify=False)
+        purchase.changes, purchase.stops = purchase.changes + 1, purchase.stops + 1
 
     def _change(self, purchase, marketplace):
         self.moves["corrected" if purchase.seats == IMPOSSIBLE_SEATS else "changed"] += 1

@@ -35,6 +35,7 @@ def test_the_promise_holds_under_faults(seed):
 def test_the_customers_change_their_minds_in_every_way():
     moves = {move for seed in SEEDS for move in first_run(seed).customers}
     assert {"withdrew a cancellation", "came back", "corrected", "stopped", "restarted", "changed buyer"} <= moves
+    assert {"undid a change", "suspended by an order", "reactivated by an order"} <= moves
     assert first_run(3).outcomes["ended, with its tenant kept"]
 
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 
 from orderbridge import exact_json
+from orderbridge_cli.simulators.appxite import SEATS, STATUS
 from orderbridge_cli.simulators.base import Standing
 
 
@@ -13,14 +14,16 @@ def judge_order(world, vendor, purchase):
     assert not vendor.harm[name], f"{name}: {vendor.harm[name][0]}"
     _judge_jobs(vendor, purchase)
     _judge_statuses(marketplace, purchase)
-    cancelled, seats, lost = purchase.cancelled, purchase.seats, []
+    cancelled, seats, stopped, lost = purchase.cancelled, purchase.seats, purchase.stopped, []
     if purchase.marketplace == "xite":
         orders = marketplace.orders_of(purchase.key)
-        lost = [each.operation for each in orders if "unknown to the vendor" in str(each.results[-1:])]
-        if "PostOrder" in lost:
+        lost = [each for each in orders if "unknown to the vendor" in str(each.results[-1:])]
+        if orders[0] in lost:
             assert not vendor.jobs[name], f"{name}: was failed, and has jobs"
             return "failed visibly at AppXite, having never been stored"
-        cancelled, seats = cancelled and "CancelOrder" not in lost, _seats_shown(orders)
+        cancelled = cancelled and not any(each.cancels is orders[0] for each in lost)
+        seats = int(marketplace.shown(purchase.key, SEATS) or 0)
+        stopped = marketplace.shown(purchase.key, STATUS) == "false"
 
     found, tenant = world.subscription(name), vendor.tenants.get(name)
     state, attention = found["state"], found["attention"]
@@ -52,9 +55,9 @@ def judge_order(world, vendor, purchase):
             return "ended, with its tenant kept"
         assert state == "ended", f"{name}: {state}, {standing}"
     else:
-        wanted = ("suspended", Standing.WAITING) if purchase.stopped else ("active", Standing.DELIVERED)
+        wanted = ("suspended", Standing.WAITING) if stopped else ("active", Standing.DELIVERED)
         assert tenant, f"{name}: has no tenant, and is {state}"
-        assert tenant.suspended == purchase.stopped, f"{name}: has the wrong suspension"
+        assert tenant.suspended == stopped, f"{name}: has the wrong suspension"
         assert (state, standing, found["kept_until"]) == (*wanted, None), f"{name}: {state}, {standing}"
         assert tenant.seats == seats, f"{name}: has the wrong seats: {tenant.seats}, not {seats}"
         assert purchase.buyer in {None, tenant.customer}, f"{name}: has the wrong customer"
@@ -87,12 +90,6 @@ def _judge_statuses(marketplace, purchase):
     else:
         return
     assert re.fullmatch(legal, "".join(f"{each} " for each in statuses)), f"{purchase.id}: statuses {statuses}"
-
-
-def _seats_shown(orders):
-    """AppXite shows the seats of the last order that succeeded."""
-    asked = [each.context.get("FormData.LicenseQuantityKey") for each in orders if each.status == "1"]
-    return next((int(each) for each in reversed(asked) if each), None)
 
 
 def judge_usage(world, purchase):

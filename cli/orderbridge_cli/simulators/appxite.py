@@ -10,12 +10,13 @@ import httpx
 from orderbridge import loose_json
 from orderbridge_cli.sequences import language
 from orderbridge_cli.sequences.engine import Engine, Outcome
-from orderbridge_cli.simulators.base import Document, Refuse, Simulator, Standing, View
+from orderbridge_cli.simulators.base import Document, Refuse, Simulator, Standing, View, body_of
 
 VENDOR = "00000000-0000-0000-0000-000000000002"
 OFFER = "7b0e5a52-93c4-4f0e-8d6a-1c2b3d4e5f60"
 API_KEY = "sandbox-appxite-key"
 RESULT_CODE = "sandbox-result-code"
+USAGE_KEY = "sandbox-usage-key"
 TERM = timedelta(days=30)
 
 SEATS = "FormData.LicenseQuantityKey"
@@ -53,6 +54,7 @@ class Appxite(Simulator):
         self.items: dict[str, OrderItem] = {}
         self.subscriptions: dict[str, dict[str, str]] = {}
         """Each one's variables, by the order item that bought it."""
+        self.usage: list[Document] = []
         self._orders: dict[str, list[str]] = {}
 
     def settings(self) -> Document:
@@ -69,8 +71,13 @@ class Appxite(Simulator):
             },
         }
 
+    def usage_settings(self) -> Document:
+        """A `usage` table. The request is made up: only what identifies the subscription and the meter is known."""
+        body = {"subscription": "{subscription_id}", "meter": "{metric}", "quantity": "{quantity}"}
+        return {"url": f"{self.base_url}/api/usage", "headers": {"X-Key": USAGE_KEY}, "body": body}
+
     def routes(self) -> dict[str, View]:
-        return {"POST /api/ProcessOrderItemEvent": self._result}
+        return {"POST /api/ProcessOrderItemEvent": self._result, "POST /api/usage": self._usage}
 
     def upload(self, sequences: str, **reading: bool) -> None:
         self.engine = Engine(language.read(sequences), self._send, **reading)
@@ -174,6 +181,16 @@ class Appxite(Simulator):
 
     def _send(self, request: httpx.Request) -> httpx.Response:
         return self.handle(request) if str(request.url).startswith(f"{self.base_url}/") else self.client.send(request)
+
+    def _usage(self, request: httpx.Request) -> httpx.Response:
+        if request.headers.get("X-Key") != USAGE_KEY:
+            raise Refuse(401, "Wrong key")
+        report = body_of(request)
+        known = {each.get("Subscription.ExternalId") for each in self.subscriptions.values()} - {None}
+        if report.get("subscription") not in known:
+            raise Refuse(404, "No subscription has that VendorSubscriptionId")
+        self.usage.append(report)
+        return httpx.Response(200)
 
     def _result(self, request: httpx.Request) -> httpx.Response:
         if request.url.params.get("code") != RESULT_CODE:

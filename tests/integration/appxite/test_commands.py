@@ -54,3 +54,13 @@ def test_what_is_not_a_sequences_file_is_a_clear_error(cli, tmp_path, text):
     (path := tmp_path / "file.json").write_text(text)
     result = cli("appxite", "lint", path)
     assert (result.code, result.err.startswith(f"{path}: ")) == (1, True)
+
+
+@pytest.mark.usefixtures("first_sequences")
+def test_doctor_names_the_setting_for_each_field_that_an_order_lacked(world, appxite, cli, key):
+    appxite.cancel_order(appxite.suspend(key))
+    rows = world.table.rows()
+    found = cli("doctor", "--order", f"xite:{key}", "--json").json()
+    absent = {each["setting"].rpartition(".")[2] for each in found["expectations"] if not each["found"]}
+    assert absent == {"plan", "customer_id", "customer_email", "subscription_end_date", "status", "cancelled_order_id"}
+    assert (found["terms"]["quantity"], world.table.rows()) == (5, rows)

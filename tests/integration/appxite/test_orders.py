@@ -220,9 +220,3 @@ def test_what_cannot_be_done_is_a_3_that_names_the_cause(world, call, body, caus
 @pytest.mark.parametrize("body", [b"{'Operation':", b"[]", {"Operation": "PostOrder", "OrderItemId": "¦OrderItem.Id§"}])
 def test_a_broken_call_gives_400_and_a_wrong_key_401(world, call, body):
     assert (call(body).status_code, call(body, "wrong").status_code, world.table.rows()) == (400, 401, [])
-
-
-def test_its_usage_is_said_to_be_unbillable(world, key):
-    event = {"id": "1", "subscription": f"xite:{key}", "metric": "api_calls", "quantity": 1}
-    (result,) = world.api.post("/v1/usage", {"events": [event]})["results"]
-    assert (result["status"], result["reason"]) == ("rejected", "subscription: xite has no way to bill usage")

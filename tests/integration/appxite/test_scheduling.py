@@ -48,9 +48,20 @@ def test_its_date_revives_nothing(appxite, key, tenant, renew, move, after):
     assert tenant() == after
 
 
+def test_the_end_date_that_an_earlier_order_gave_will_do(appxite, key, tenant, renew):
+    appxite.order("ScheduleOrder", key, {SEATS: "20", END_DATE: ""})
+    assert tenant() == ("active", 5, None)
+    renew()
+    assert tenant() == ("active", 20, None)
+
+
 @pytest.mark.parametrize("date", ["", "0001-01-01T00:00:00", "31/12/2026", "2020-01-01"])
-def test_with_no_date_it_is_accepted_and_a_person_says_when(world, appxite, key, tenant, question, date):
-    assert appxite.order("ScheduleOrder", key, {SEATS: "20", END_DATE: date}).status == "1"
+def test_with_no_date_it_is_accepted_and_a_person_says_when(
+    world, appxite, first_sequences, key, tenant, question, upload, date
+):
+    upload()
+    appxite.subscriptions[key][END_DATE] = date
+    assert appxite.order("ScheduleOrder", key, {SEATS: "20"}).status == "1"
     appxite.change(key, 8)
     assert tenant() == ("active", 8, "clarify")
     assert "variables.effective_date" in question()

@@ -1,24 +1,31 @@
 """AppXite, as the services use it. The stored orders are its present state."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 
+import httpx
+
 from orderbridge.domain.observation import Notice, Observation
+from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.setback import is_due
-from orderbridge.domain.subscription import LIVE, Subscription
+from orderbridge.domain.subscription import LIVE, Subscription, split_id
 from orderbridge.errors import Failure, NotFound
 from orderbridge.marketplaces.appxite import results
 from orderbridge.marketplaces.appxite.agenda import Agenda
 from orderbridge.marketplaces.appxite.calls import ProvisionStatus
+from orderbridge.marketplaces.appxite.expectations import expectations
 from orderbridge.marketplaces.appxite.history import History
 from orderbridge.marketplaces.appxite.inbox import Order, Orders
-from orderbridge.marketplaces.appxite.settings import Settings
+from orderbridge.marketplaces.appxite.settings import Settings, Usage
+from orderbridge.marketplaces.explaining import Expectation
 from orderbridge.marketplaces.protocol import Check
+from orderbridge.marketplaces.pushing import PushesUsage
 from orderbridge.marketplaces.surroundings import Surroundings
 
 
-class Adapter:
+class Adapter(PushesUsage):
     def __init__(self, name: str, settings: Settings, surroundings: Surroundings) -> None:
+        super().__init__(name, settings.usage, surroundings)
         self._settings = settings
         self._now = surroundings.now
         self._http = surroundings.http(name)
@@ -82,6 +89,17 @@ class Adapter:
         flaw = None if settings.variables.status else "a suspension cannot be recognised, and waits for a person"
         fix = "Ask AppXite which variable holds the Status box, set variables.status, and upload the sequences again."
         yield Check.of("suspensions", "their status is mapped", flaw, fix, "warn")
+
+    def expectations(self, subscription: Subscription, observed: Observation) -> Iterator[Expectation]:
+        return expectations(self._orders.of(subscription.key), self._settings.variables, self._settings.parameters)
+
+    def report_ids(self, entry: OutboxEntry) -> Mapping[str, str]:
+        return dict.fromkeys(("subscription_id", "vendor_subscription_id"), split_id(entry.subscription or "")[1])
+
+    def post_report(self, address: str, body: object) -> httpx.Response:
+        usage = self._settings.usage or Usage()
+        headers = {name: value.get_secret_value() for name, value in usage.headers.items()}
+        return self._http.check(self._http.send(usage.method, address, headers=headers, json=body))
 
     def _backlog(self, orders: list[Order]) -> list[Order]:
         now = self._now()

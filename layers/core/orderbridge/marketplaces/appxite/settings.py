@@ -1,14 +1,17 @@
 """A `kind = "appxite"` section of the configuration."""
 
 import re
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import Field, SecretStr, StringConstraints, field_validator, model_validator
 
+from orderbridge.marketplaces.push_settings import OF_A_REPORT, PushSettings
 from orderbridge.settings import MarketplaceSettings, Section
 from orderbridge.validation import Key, SecretUrl
 
 Variable = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_.\[\]-]{1,200}$")]
+HeaderName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_-]{1,100}$")]
 
 
 class Variables(Section):
@@ -36,6 +39,24 @@ class Variables(Section):
     order_item_id: Variable = "OrderItem.Id"
 
 
+class Usage(PushSettings):
+    """The address, the authentication and the body of the usage call are in no document that we have."""
+
+    placeholders = (*OF_A_REPORT, "subscription_id", "vendor_subscription_id")
+    address_key = "url"
+
+    url: SecretUrl | None = None
+    headers: dict[HeaderName, Key] = {}
+    method: Literal["POST", "PUT"] = "POST"
+
+    @field_validator("url")
+    @classmethod
+    def _has_one_host(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and "{" in urlsplit(url.get_secret_value()).netloc:
+            raise ValueError("must hold no placeholder in its host")
+        return url
+
+
 class Settings(MarketplaceSettings):
     vendor_id: str = Field(pattern=r"^[0-9A-Fa-f-]{32,36}$")
     api_keys: tuple[Key, ...] = ()
@@ -45,6 +66,7 @@ class Settings(MarketplaceSettings):
     parameters: dict[Variable, Variable] = {}
     active_values: tuple[str, ...] = ("true", "1", "active", "enabled", "on")
     suspended_values: tuple[str, ...] = ("false", "0", "suspended", "disabled", "inactive", "off")
+    usage: Usage | None = None
 
     @model_validator(mode="after")
     def _fits_in_a_sequence(self) -> Self:
