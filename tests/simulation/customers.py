@@ -116,12 +116,19 @@ class Customers:
     def _change(self, purchase, marketplace):
         self.moves["corrected" if purchase.seats == IMPOSSIBLE_SEATS else "changed"] += 1
         purchase.seats, purchase.changes = self._chance.randint(1, 60), purchase.changes + 1
-        marketplace.change(purchase.key, purchase.seats, notify=False)
+        self._send_change(purchase, marketplace)
 
     def _slip(self, purchase, marketplace):
         self.moves["asked for the impossible"] += 1
         purchase.seats, purchase.changes = IMPOSSIBLE_SEATS, purchase.changes + 1
+        self._send_change(purchase, marketplace)
+
+    def _send_change(self, purchase, marketplace):
         marketplace.change(purchase.key, purchase.seats, notify=False)
+        if purchase.marketplace == "xite":
+            # The form carries the status that was shown, which an order in progress may be about to switch.
+            asked = [each.context[STATUS] for each in marketplace.orders_of(purchase.key) if STATUS in each.context]
+            purchase.stops += len(set(asked[-2:])) > 1
 
     def _hand_over(self, purchase, marketplace):
         self.moves["changed buyer"] += 1
