@@ -5,6 +5,7 @@ import gc
 import math
 import sys
 
+from tests.explorer import bridge
 from tests.explorer.marketplaces import MARKETPLACES
 from tests.explorer.search import Search
 
@@ -15,6 +16,7 @@ def main():
     parser.add_argument("--mishaps", type=int, default=math.inf, help="at most so many in one history")
     parser.add_argument("--heedless", action="store_true", help="the provisioner ignores `sequence`, and calls back")
     options, failed = parser.parse_args(), False
+    bridge.spell_digests_out()
     gc.disable()  # Nothing that the search makes becomes garbage.
     for name in options.names:
         result = Search(MARKETPLACES[name]()).run(mishaps=options.mishaps, heedless=options.heedless)

@@ -236,3 +236,10 @@ def test_a_username_and_password_do_instead_of_a_token(world, cloudesire):
     key = cloudesire.purchase("Acme")
     world.settle()
     assert cloudesire.statuses[key] == ["DEPLOYED"]
+
+
+def test_a_password_in_published_instructions_is_not_stored_with_a_later_job(world, cloudesire, provisioner, key):
+    cloudesire.subscriptions[key]["endUserInstructions"] = {"en": "Password: hunter2"}
+    cloudesire.change(key, 6)
+    world.settle()
+    assert (later_jobs(provisioner, key), "hunter2" in str(world.table.rows())) == (["change"], False)

@@ -20,6 +20,7 @@ _QUOTED = r"""\\"(?:(?!\\").)*(?:\\")?|"(?:\\.|[^"\\])*"?|'[^']*'?"""
 _RULES = [
     (re.compile(pattern, re.IGNORECASE), replacement)
     for pattern, replacement in (
+        (r"""(credentials\\?["']?\s*[:=]\s*)\[.*""", rf"\1{MASK}"),
         (r"-----BEGIN .*?(?:-----END [A-Z ]*-----|$)", MASK),
         # A connection string and a login link can hold their secret in any part.
         (r"""\b([a-z][a-z0-9+.-]{0,30}://)[^\s"<>]+""", rf"\1{MASK}"),

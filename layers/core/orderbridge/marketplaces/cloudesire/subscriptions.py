@@ -61,7 +61,8 @@ def observation(document: Document, customer: Customer, *, known: bool, apology:
     return Observation(
         wanted=Wanted.UNPAID if unpaid else _WANTED.get(status, Wanted.UNCHANGED),
         terms=terms,
-        document=document,
+        # Our own instructions come back in it, and a password in them must not be stored with the next job.
+        document={name: value for name, value in document.items() if name != "endUserInstructions"},
         takes=_TAKES.get(status, frozenset()),
         created_at=moment(document, "createdAt"),
         running=terms if presumed or status in {"DEPLOYED", "STOPPED"} else None,
