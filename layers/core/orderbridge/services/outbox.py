@@ -116,7 +116,8 @@ class _Step:
         ports = self._ports
         try:
             marketplace = ports.marketplace(entry.marketplace)
-            if isinstance(marketplace, TakesReports) and marketplace.report_rules().idempotent:
+            is_report = entry.kind is Kind.REPORT
+            if is_report and isinstance(marketplace, TakesReports) and marketplace.report_rules().idempotent:
                 return entry.but(in_doubt=True).postponed(entry.detail or "", ports.backoff, ports.now())
             if entry.baseline is None or not isinstance(marketplace, ReadsBack):
                 return entry.but(due_at=None)

@@ -9,7 +9,7 @@ from orderbridge.domain.observation import Observation
 from orderbridge.domain.outbox import Kind, OutboxEntry
 from orderbridge.domain.subscription import Subscription, split_id
 from orderbridge.errors import Arrival, Cause, Failure, NotFound, Problem
-from orderbridge.marketplaces.billing import ReportRules, Tracking
+from orderbridge.marketplaces.billing import Tracking
 from orderbridge.marketplaces.cloudblue import history, ordering, rql
 from orderbridge.marketplaces.cloudblue.client import Client
 from orderbridge.marketplaces.cloudblue.expectations import expectations
@@ -96,10 +96,6 @@ class Adapter(PushesUsage):
 
     def follow(self, entry: OutboxEntry) -> Tracking:
         return ordering.follow(self.client, entry)
-
-    def report_rules(self) -> ReportRules:
-        """Never idempotent: the outbox would take that for leave to repeat an order too."""
-        return ReportRules(super().report_rules().totals, idempotent=False)
 
     def report_ids(self, entry: OutboxEntry) -> dict[str, str]:
         stored = Subscriptions(self._surroundings.table).get(entry.subscription or "")
