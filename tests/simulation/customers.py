@@ -100,7 +100,15 @@ class Customers:
                 moves[self._switch_status] = 8
                 if len(seats) > 1 and all(each.status != "0" for each in marketplace.orders_of(purchase.key)):
                     moves[self._undo] = 30
+        if purchase.marketplace == "blue" and purchase.id in self._world.provisioner.tenants:
+            moves[self._hold_or_release] = 8
         return moves
+
+    def _hold_or_release(self, purchase, marketplace):
+        self.moves["released from a hold" if purchase.stopped else "put on hold"] += 1
+        (marketplace.release if purchase.stopped else marketplace.hold)(purchase.key)
+        purchase.stopped = not purchase.stopped
+        purchase.stops += purchase.stopped
 
     def _switch_status(self, purchase, marketplace):
         off = marketplace.shown(purchase.key, STATUS) == "false"

@@ -36,6 +36,7 @@ def test_the_customers_change_their_minds_in_every_way():
     moves = {move for seed in SEEDS for move in first_run(seed).customers}
     assert {"withdrew a cancellation", "came back", "corrected", "stopped", "restarted", "changed buyer"} <= moves
     assert {"undid a change", "suspended by an order", "reactivated by an order"} <= moves
+    assert {"put on hold", "released from a hold"} <= moves
     assert first_run(3).outcomes["ended, with its tenant kept"]
 
 

@@ -24,6 +24,8 @@ class Vendor:
         self.harm = defaultdict(list)
         self.refused = defaultdict(Counter)
         self.callbacks = []
+        self.late = defaultdict(Counter)
+        """Callbacks for what the customer no longer wanted. Each may need a job to put it right."""
         self._chance, self._customers = chance, customers
         self._rounds, self._results = {}, {}
         self._sequences, self._kept = Counter(), Counter()
@@ -47,6 +49,9 @@ class Vendor:
     def call_back(self, world):
         operation, job = self.callbacks.pop(0)
         if not self._is_overtaken(job):
+            purchase = self._customers.purchase(job["subscription"]["id"])
+            outdated = {"provision": purchase.cancelled, "change": job["subscription"]["quantity"] != purchase.seats}
+            self.late[purchase.id][operation] += outdated.get(operation, False)
             world.request("POST", job["callback_url"], self._finish(operation, job))
 
     def _accept(self, operation, job):

@@ -55,7 +55,8 @@ def judge_order(world, vendor, purchase):
             return "ended, with its tenant kept"
         assert state == "ended", f"{name}: {state}, {standing}"
     else:
-        wanted = ("suspended", Standing.WAITING) if stopped else ("active", Standing.DELIVERED)
+        on_hold = Standing.DELIVERED if purchase.marketplace == "blue" else Standing.WAITING
+        wanted = ("suspended", on_hold) if stopped else ("active", Standing.DELIVERED)
         assert tenant, f"{name}: has no tenant, and is {state}"
         assert tenant.suspended == stopped, f"{name}: has the wrong suspension"
         assert (state, standing, found["kept_until"]) == (*wanted, None), f"{name}: {state}, {standing}"
@@ -68,15 +69,16 @@ def _judge_jobs(vendor, purchase):
     """Each job beyond the first two needs something that the customer did."""
     jobs = {each: len(ids) for each, ids in vendor.jobs[purchase.id].items()}
     interruptions = purchase.stops + purchase.cancellations
+    refused, late = vendor.refused[purchase.id], vendor.late[purchase.id]
     intended = {
         "validate": 1 + purchase.returns + purchase.changes,
         "provision": 1 + purchase.returns,
         # One that is in doubt when something else overtakes it is sent anew afterwards. So are orders that
         # went together with one that was rejected.
-        "change": purchase.changes and purchase.changes + interruptions + vendor.refused[purchase.id]["change"],
+        "change": purchase.changes and purchase.changes + interruptions + refused["change"] + late["change"],
         "suspend": interruptions + purchase.returns,
         "resume": interruptions,
-        "deprovision": purchase.cancellations,
+        "deprovision": purchase.cancellations + late["provision"],
     }
     assert all(count <= intended[each] for each, count in jobs.items()), f"{purchase.id}: too many job ids: {jobs}"
 

@@ -92,7 +92,9 @@ def subscriptions(
     """List BSS subscriptions."""
     filters = [rql.eq("account.aps.id", account)] if account else []
     found = open_client(connection, marketplace, config)[0].subscriptions(*filters)
-    print_replies(islice(found, limit), "aps_id subscription_id name status service_status trial expiration_date", as_json=as_json)
+    print_replies(
+        islice(found, limit), "aps_id subscription_id name status service_status trial expiration_date", as_json=as_json
+    )
 
 
 @app.command()
