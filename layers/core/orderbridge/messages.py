@@ -50,6 +50,8 @@ class Chore(StrEnum):
     AUDIT = "audit"
     SEND = "send"
     FLUSH = "flush"
+    CLOSE_USAGE = "close_usage"
+    RELIST_USAGE = "relist_usage"
     HURRY_OUTBOX = "hurry_outbox"
     RECOVER = "recover"
     """Try the peer that the subject names. For a marketplace this takes the place of its poll."""

@@ -5,9 +5,19 @@ import binascii
 import hmac
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Annotated, Literal
+from decimal import Decimal
+from typing import Annotated, Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, field_validator
+from pydantic import (
+    AwareDatetime,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
 
 from orderbridge.validation import BaseUrl, Key, Secret, Url
 
@@ -60,6 +70,14 @@ class MetricSettings(Section):
     aggregation: Literal["sum", "max", "last"] = "sum"
     ids: dict[str, Annotated[str, Field(min_length=1, max_length=200, coerce_numbers_to_str=True)]] = {}
     """By marketplace: its name for the metric, where that differs."""
+    max_quantity: Decimal | None = Field(default=None, gt=0)
+    carry_over: bool | None = None
+
+    @model_validator(mode="after")
+    def _only_a_level_is_carried(self) -> Self:
+        if self.carry_over and self.aggregation != "last":
+            raise ValueError('carry_over needs aggregation = "last"')
+        return self
 
 
 class PlanSettings(Section):

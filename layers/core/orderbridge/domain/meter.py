@@ -4,17 +4,19 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal, localcontext
-from typing import Literal, Self
+from typing import Self
 
 from orderbridge import exact_json
 from orderbridge.domain.outbox import Kind, OutboxEntry, SendState, entry_id
 from orderbridge.domain.subscription import Subscription
+from orderbridge.domain.tally import ZERO as ZERO
+from orderbridge.domain.tally import Aggregation as Aggregation
+from orderbridge.domain.tally import Correction
+from orderbridge.domain.tally import Tally as Tally
 from orderbridge.domain.usage import EXACT
 from orderbridge.domain.value import Value
 
-Aggregation = Literal["sum", "max", "last"]
 Entries = Mapping[str, OutboxEntry]
-ZERO = Decimal(0)
 
 
 def period_of(time: datetime) -> str:
@@ -27,18 +29,20 @@ def bounds(period: str) -> tuple[datetime, datetime]:
     return start, (start + timedelta(days=31)).replace(day=1)
 
 
-class Tally(Value):
-    """recorded = reported + pending + refused + unknown"""
+class Base(Value):
+    """The part of a meter that has no listed events."""
 
-    subscription: str
-    metric: str
-    period: str
-    trial: bool
-    recorded: Decimal
-    reported: Decimal
-    pending: Decimal
-    refused: Decimal
-    unknown: Decimal
+    value: Decimal
+    latest: datetime
+    carried: bool = False
+    """It is last month's level. Otherwise it is what format 1 recorded."""
+
+
+class Trouble(Value):
+    """Why a person has to write units off, or settle them."""
+
+    detail: str
+    since: datetime
 
 
 class Meter(Value):
@@ -47,15 +51,41 @@ class Meter(Value):
     period: str
     trial: bool = False
     aggregation: Aggregation
+    carry_over: bool | None = None
+    """None in format 1, which carried a level over where it was pulled and not where it was pushed."""
+
     value: Decimal = ZERO
     latest: datetime | None = None
+    base: Base | None = None
+    events: int = 0
+    """How many are listed, the voided ones too."""
+    voids: int = 0
+    voided: Decimal = ZERO
+    peaks: dict[str, Decimal] = {}
+    """The peak since the start of a marketplace's own billing period, by that start."""
+
     frozen: Decimal = ZERO
-    """The part of the value that is in reports, or was last pulled."""
+    """The part of the value that is in reports, or was pulled."""
     shares: dict[str, Decimal] = {}
     """Each report's part of `frozen`, until it is seen to be accepted."""
     reports: int = 0
+    included: Decimal = ZERO
+    written_off: Decimal = ZERO
+    credited: Decimal = ZERO
+    corrections: tuple[Correction, ...] = ()
     due_at: datetime | None = None
-    """Since when there is something to push."""
+    """Since when there is something to hand on."""
+    trouble: Trouble | None = None
+
+    @property
+    def owed(self) -> Decimal:
+        """What the marketplace should have been given in the end."""
+        with localcontext(EXACT):
+            return self.value - self.included - self.written_off + self.credited
+
+    @property
+    def has_own_events(self) -> bool:
+        return self.events > self.voids or bool(self.base and not self.base.carried)
 
     def add(self, quantity: Decimal, time: datetime) -> Self:
         latest = max(time, self.latest or time)
@@ -66,27 +96,48 @@ class Meter(Value):
                 value = max(self.value, quantity)
             case "last":
                 value = quantity if time == latest else self.value
-        return self.but(value=value, latest=latest)
+        peaks = {
+            start: max(peak, quantity) if time >= datetime.fromisoformat(start) else peak
+            for start, peak in self.peaks.items()
+        }
+        return self.but(value=value, latest=latest, events=self.events + 1, peaks=peaks)
+
+    def report_id(self, number: int) -> str:
+        return entry_id(Kind.REPORT, self.subscription, f"{self.metric}#{self.period}#{self.trial}#{number}")
 
     def unsettled(self, entries: Entries) -> dict[str, OutboxEntry]:
         """A report that is no longer stored was accepted: no other expires."""
         return {key: entries[key] for key in self.shares if key in entries and entries[key].state != SendState.ACCEPTED}
 
     def tally(self, entries: Entries) -> Tally:
-        def share(*states: SendState) -> Decimal:
-            return sum(
-                (self.shares[key] for key, each in self.unsettled(entries).items() if each.state in states), ZERO
-            )
+        unsettled = self.unsettled(entries)
 
+        def share(*states: SendState) -> Decimal:
+            return sum((self.shares[key] for key, each in unsettled.items() if each.state in states), ZERO)
+
+        copied = ("subscription", "metric", "period", "trial", "aggregation", "corrections")
         with localcontext(EXACT):
+            reported = self.frozen - share(*SendState)
             return Tally(
-                **{name: getattr(self, name) for name in ("subscription", "metric", "period", "trial")},
+                **{name: getattr(self, name) for name in (*copied, "voided", "included", "written_off", "credited")},
                 recorded=self.value,
-                reported=self.frozen - share(*SendState),
-                pending=self.value - self.frozen + share(SendState.PENDING, SendState.SENDING),
+                reported=reported,
+                pending=self.owed - self.frozen + share(SendState.PENDING, SendState.SENDING),
                 refused=share(SendState.REFUSED),
                 unknown=share(SendState.UNKNOWN),
+                discarded=sum((self.shares[key] for key, each in unsettled.items() if each.discarded), ZERO),
+                over_billed=max(min(reported, self.frozen) - self.owed, ZERO),
+                problem=self.trouble.detail if self.trouble else None,
+                remark=self.remark,
             )
+
+    @property
+    def remark(self) -> str | None:
+        if self.base is None or (self.base.carried and self.has_own_events):
+            return None
+        if self.base.carried:
+            return "it has no event: its level is carried over from the month before"
+        return f"{self.base.value:f} was recorded by a release that kept no list, so those events cannot be listed"
 
 
 @dataclass(frozen=True)
@@ -94,7 +145,7 @@ class Freeze:
     meter: Meter
     report: OutboxEntry | None = None
     replaced: tuple[OutboxEntry, ...] = ()
-    """Earlier totals that did not arrive, and now must not."""
+    """Earlier reports that did not arrive, and now must not."""
 
 
 def freeze(meter: Meter, entries: Entries, subscription: Subscription, *, totals: bool, now: datetime) -> Freeze:
@@ -112,14 +163,12 @@ def freeze(meter: Meter, entries: Entries, subscription: Subscription, *, totals
     shares = {} if totals else {key: meter.shares[key] for key in unsettled}
     with localcontext(EXACT):
         frozen = meter.frozen - sum(meter.shares[each.id] for each in replaced)
-        increment = meter.value - frozen
+        increment = meter.owed - frozen
     meter = meter.but(frozen=frozen, shares=shares, due_at=None)
     if increment == 0 or (increment < 0 and not totals):
         return Freeze(meter, None, replaced)
-    report_id = entry_id(
-        Kind.REPORT, meter.subscription, f"{meter.metric}#{meter.period}#{meter.trial}#{meter.reports}"
-    )
-    body = {"period": meter.period, "increment": increment, "total": meter.value, "references": subscription.references}
+    report_id = meter.report_id(meter.reports)
+    body = {"period": meter.period, "increment": increment, "total": meter.owed, "references": subscription.references}
     report = OutboxEntry(
         id=report_id,
         kind=Kind.REPORT,
@@ -132,7 +181,7 @@ def freeze(meter: Meter, entries: Entries, subscription: Subscription, *, totals
         due_at=now,
     )
     shares = shares | {report_id: increment}
-    return Freeze(meter.but(frozen=meter.value, shares=shares, reports=meter.reports + 1), report, replaced)
+    return Freeze(meter.but(frozen=meter.owed, shares=shares, reports=meter.reports + 1), report, replaced)
 
 
 def _doubted(entry: OutboxEntry) -> bool:
@@ -145,14 +194,25 @@ def billable(meters: Iterable[Meter], subscription: Subscription) -> list[Meter]
     return [meter for meter in meters if not (meter.trial and paid)]
 
 
-def reading(meters: list[Meter], aggregation: Aggregation, now: datetime) -> tuple[Decimal, list[Meter]]:
-    """What a marketplace that pulls is told, and the meters that are in it.
+def reading(
+    meters: list[Meter], aggregation: Aggregation, now: datetime, since: datetime | None = None
+) -> tuple[Decimal, list[Meter]]:
+    """What a marketplace that pulls is told, and the meters that are in it. Its billing period began at `since`.
 
-    That is a counter that never resets, this month's peak, or the last value.
+    That is a counter that neither resets nor falls, the period's peak, or the last level.
     """
+    since = since or bounds(period_of(now))[0]
+    current = [each for each in meters if each.latest and each.latest >= since]
     if aggregation == "max":
-        meters = sorted((each for each in meters if each.period == period_of(now)), key=lambda each: each.value)[-1:]
-    elif aggregation == "last":
-        meters = sorted(meters, key=lambda each: each.latest or now)[-1:]
+        return max((peak_since(each, since) for each in current), default=ZERO), current
+    if aggregation == "last":
+        last = max((each for each in meters if each.has_own_events), key=lambda each: each.latest or now, default=None)
+        return (
+            (last.value, [*current, last]) if last and (last in current or last.carry_over is not False) else (ZERO, [])
+        )
     with localcontext(EXACT):
-        return sum((meter.value for meter in meters), ZERO), meters
+        return sum((max(each.owed, each.frozen) for each in meters), ZERO), meters
+
+
+def peak_since(meter: Meter, since: datetime) -> Decimal:
+    return meter.peaks.get(since.isoformat(), meter.value) if meter.latest and meter.latest >= since else ZERO

@@ -128,6 +128,11 @@ class Subscription(Value):
         return min(self.setbacks, key=lambda setback: (not setback.held, setback.since), default=None)
 
     @property
+    def over_at(self) -> datetime | None:
+        """The last moment for which it can be billed."""
+        return self.cancelled_at or self.ended_at
+
+    @property
     def has_served(self) -> bool:
         """Whether there may be a tenant that holds the customer's work."""
         return self.tenant and self.delivered

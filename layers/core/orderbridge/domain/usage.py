@@ -10,6 +10,7 @@ from orderbridge.domain.value import Value, digest
 
 MAX_AGE = timedelta(days=35)
 MAX_AHEAD = timedelta(minutes=5)
+BEFORE_ORDER = timedelta(hours=24)
 MAX_DIGITS, MAX_DECIMALS = 15, 20
 EXACT = Context(prec=80)
 """Wide enough that no sum of quantities is ever rounded."""
@@ -89,8 +90,10 @@ def objection(time: datetime, subscription: Subscription, now: datetime) -> str 
         return "time: is more than 5 minutes in the future"
     if subscription.state is State.REJECTED:
         return "subscription: was rejected"
-    if subscription.ended_at and time > subscription.ended_at:
-        return "time: is after the subscription ended"
+    if time < (subscription.ordered_at or subscription.created_at) - BEFORE_ORDER:
+        return "time: is from before the order: more than 24 hours before the subscription was bought"
+    if subscription.over_at and time > subscription.over_at:
+        return "time: is after the subscription ended, or its end was asked for"
     return None
 
 

@@ -12,6 +12,7 @@ from orderbridge.marketplaces.billing import ReadsBack, Sends, TakesOrders, Take
 from orderbridge.marketplaces.reading import Document, checked_id
 from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Task
 from orderbridge.services.announcing import announce_entry
+from orderbridge.services.ledger.review import withdraw_voided
 from orderbridge.services.ports import Ports
 from orderbridge.storage.outbox import Outbox
 from orderbridge.storage.repository import Stored, until_no_conflict
@@ -68,6 +69,8 @@ class _Step:
         entry = self._stored.value
         match entry.state:
             case SendState.PENDING:
+                if entry.kind is Kind.REPORT and entry.sent_at:
+                    withdraw_voided(self._ports, entry)  # If that takes this one back, storing it conflicts.
                 after = self._send(entry)
             case SendState.SENDING:
                 after = entry.unknown("the function stopped while it was sending", self._ports.now())

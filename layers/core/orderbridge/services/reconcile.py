@@ -10,7 +10,7 @@ from orderbridge.domain.lifecycle import RECHECK, Action, Clarify, Move, Run, Te
 from orderbridge.domain.observation import Observation, Wanted
 from orderbridge.domain.outage import READ
 from orderbridge.domain.setback import after_failure
-from orderbridge.domain.subscription import CLOSED, Subscription
+from orderbridge.domain.subscription import CLOSED, Entry, Subscription
 from orderbridge.errors import Arrival, Cause, Failure, NotFound, Outdated
 from orderbridge.marketplaces.protocol import Tellable
 from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Hint, Task
@@ -178,6 +178,8 @@ class _Pass:
             return
         if self._current.entries > (before.entries if before else 0):
             self._save()
+        if self._ports.config.metrics and any(map(_ends_service, self._current.unpublished)):
+            self._ports.queues.task(Task(Chore.CLOSE_USAGE, self._current.id))
         if announce_failed(self._ports, self._current) and announce(self._ports, self._current):
             self._current = self._current.but(unpublished=())
         else:
@@ -195,6 +197,10 @@ class _Pass:
         for entry in subscription.unpublished:
             if entry.number > (before.entries if before else 0):
                 log.info("Recorded", event=entry.event, state=entry.state, by=entry.by)
+
+
+def _ends_service(entry: Entry) -> bool:
+    return entry.event == "kept" or (entry.is_transition and entry.state in CLOSED)
 
 
 def _still_good(due_at: datetime | None, until: datetime | None, now: datetime) -> bool:

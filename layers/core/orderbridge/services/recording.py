@@ -9,7 +9,7 @@ from orderbridge.domain import usage
 from orderbridge.domain.meter import Meter, period_of
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.usage import Status, UsageEvent, Verdict
-from orderbridge.marketplaces.billing import TakesReports
+from orderbridge.services.ledger.review import assessed
 from orderbridge.services.operate import is_subscription_id
 from orderbridge.services.ports import Ports
 from orderbridge.services.usage import obstacle, refusal
@@ -33,7 +33,8 @@ class _Candidate:
         return self.subscription.id, self.event.metric, period_of(self.time), trial
 
 
-def record(ports: Ports, documents: Sequence[object]) -> list[Verdict]:
+def record(ports: Ports, documents: Sequence[object], *, dry_run: bool = False) -> list[Verdict]:
+    """With `dry_run`, the verdicts that the events would get."""
     verdicts: dict[int, Verdict] = {}
     events: dict[int, UsageEvent] = {}
     for index, document in enumerate(documents):
@@ -50,9 +51,11 @@ def record(ports: Ports, documents: Sequence[object]) -> list[Verdict]:
             candidates.append(_Candidate(index, event, subscription, event.time or now))
         else:
             verdicts[index] = _rejected(event.id, "subscription: is unknown")
-    for group in _transactions(candidates):
+    if dry_run:
+        verdicts |= _judged(ports, candidates)[0]
+    for group in () if dry_run else _transactions(candidates):
         verdicts |= until_no_conflict(partial(_commit, ports, group))
-    if accepted := sum(verdict.status is Status.ACCEPTED for verdict in verdicts.values()):
+    if not dry_run and (accepted := sum(verdict.status is Status.ACCEPTED for verdict in verdicts.values())):
         measure(Metric.USAGE_RECORDED, accepted)
     return [verdicts[index] for index in range(len(documents))]
 
@@ -71,27 +74,44 @@ def _transactions(candidates: list[_Candidate]) -> Iterator[list[_Candidate]]:
         yield group
 
 
+def _judged(ports: Ports, candidates: list[_Candidate]) -> tuple[dict[int, Verdict], list[_Candidate]]:
+    """Each one's verdict, and those that are accepted."""
+    counted = CountedEvents(ports.table)
+    seen = {key: each.value for key, each in counted.load_many(counted.key(each.event) for each in candidates).items()}
+    verdicts, accepted = {}, []
+    for candidate in candidates:
+        key = counted.key(candidate.event)
+        verdicts[candidate.index] = verdict = _judge(ports, candidate, seen.get(key))
+        if verdict.status is Status.ACCEPTED:
+            seen[key] = Counted(event=candidate.event, recorded_at=candidate.time)
+            accepted.append(candidate)
+    return verdicts, accepted
+
+
 def _commit(ports: Ports, group: list[_Candidate]) -> dict[int, Verdict]:
     counted, meters, now = CountedEvents(ports.table), Meters(ports.table), ports.now()
-    seen = {key: each.value for key, each in counted.load_many(counted.key(each.event) for each in group).items()}
+    verdicts, accepted = _judged(ports, group)
+    if not accepted:
+        return verdicts
     # Last, so that as little time as possible passes between reading a meter and writing it.
-    stored = meters.load_many(meters.key(*each.meter_name) for each in group)
-    verdicts, new = {}, []
-    changed: dict[Key, Meter] = {}
-    for candidate in group:
+    stored = meters.load_many(meters.key(*each.meter_name) for each in accepted)
+    changed: dict[Key, tuple[Meter, Subscription]] = {}
+    puts = []
+    for candidate in accepted:
         event, key = candidate.event, meters.key(*candidate.meter_name)
-        verdicts[candidate.index] = verdict = _judge(ports, candidate, seen.get(counted.key(event)))
-        if verdict.status is Status.ACCEPTED:
-            seen[counted.key(event)] = entry = Counted(event=event, recorded_at=now)
-            new.append(counted.put(entry))
-            meter = changed.get(key) or (stored[key].value if key in stored else _new_meter(ports, candidate))
-            pushed = isinstance(ports.marketplace(candidate.subscription.marketplace), TakesReports)
-            changed[key] = meter.add(event.quantity, candidate.time).but(
-                due_at=meter.due_at or (now if pushed else None)
-            )
-    if new:
-        versions = {key: each.version for key, each in stored.items()}
-        ports.table.write(*new, *(meters.put(meter, versions.get(key)) for key, meter in changed.items()))
+        meter = (
+            changed[key][0] if key in changed else stored[key].value if key in stored else _new_meter(ports, candidate)
+        )
+        if not meter.has_own_events:
+            meter = meter.but(carry_over=bool(ports.config.metrics[event.metric].carry_over))
+        meter = meter.add(event.quantity, candidate.time).but(due_at=min(meter.due_at or now, now))
+        changed[key] = meter, candidate.subscription
+        # An event with no time is in the month of this moment, which must be the one that chose its meter.
+        at = now if event.time else candidate.time
+        puts.append(counted.put(Counted(event=event, recorded_at=at, trial=meter.trial, number=meter.events)))
+    for key, (meter, subscription) in changed.items():
+        puts.append(meters.put(assessed(ports, meter, subscription), stored[key].version if key in stored else None))
+    ports.table.write(*puts)
     return verdicts
 
 
@@ -99,11 +119,14 @@ def _judge(ports: Ports, candidate: _Candidate, earlier: Counted | None) -> Verd
     event, name = candidate.event, candidate.subscription.marketplace
     # A repeat is judged first: what was taken then may be too old to be taken now.
     if earlier and earlier.event.content == event.content:
-        return Verdict(id=event.id, status=Status.DUPLICATE)
+        return Verdict(id=event.id, status=Status.DUPLICATE, reason="it was voided" if earlier.void else None)
     if earlier:
         return Verdict(id=event.id, status=Status.CONFLICT, reason="id: was recorded with other content")
     if event.metric not in ports.config.metrics and event.metric not in ports.configs.recheck().metrics:
         return _rejected(event.id, "metric: is not in the configuration")
+    limit = ports.config.metrics[event.metric].max_quantity
+    if limit is not None and event.quantity > limit:
+        return _rejected(event.id, f"quantity: is more than metrics.{event.metric}.max_quantity, which is {limit:f}")
     if reason := usage.objection(candidate.time, candidate.subscription, ports.now()):
         return _rejected(event.id, reason)
     if reason := refusal(ports, name):

@@ -6,6 +6,7 @@ from orderbridge.domain.outage import PROVISIONER, READ, Health
 from orderbridge.domain.subscription import State, Subscription
 from orderbridge.messages import Chore, Command, Hint, Task
 from orderbridge.services import outbox, poll, reporting, survey
+from orderbridge.services.ledger import watching
 from orderbridge.services.outages import recovery, retrying, waiting
 from orderbridge.services.pacing import while_time
 from orderbridge.services.ports import Ports
@@ -26,7 +27,8 @@ def tick(ports: Ports) -> None:
         poll.request_polls(ports, besides=in_doubt)
     for peer in sorted(in_doubt):
         queues.task(Task(Chore.RECOVER, peer))
-    survey.measure_levels(found)
+    survey.measure_levels(found, ports.usage_alarm_seconds)
+    watching.request_relisting(ports)
     now = ports.now()
     while_time(Outbox(ports.table).unfinished(due_by=now), lambda each: queues.task(Task(Chore.SEND, each.id)))
     due = Subscriptions(ports.table).unfinished(due_by=now)
@@ -68,6 +70,10 @@ def perform(ports: Ports, task: Task) -> None:
             outbox.advance(ports, task.subject, hurry=task.argument == _NOW)
         case Chore.FLUSH:
             left_at = reporting.flush(ports, task.subject, after)
+        case Chore.CLOSE_USAGE:
+            reporting.close(ports, task.subject)
+        case Chore.RELIST_USAGE:
+            left_at = watching.relist(ports, after)
         case Chore.HURRY:
             subscriptions, known = Subscriptions(ports.table).unfinished(after=after), waiting.health_of_peers(ports)
             left_at = while_time(subscriptions, lambda each: _hurry(ports, each, known))

@@ -4,19 +4,17 @@ from datetime import datetime, timedelta
 from itertools import islice
 
 from orderbridge.domain.outage import Waiting
-from orderbridge.domain.outbox import Kind
 from orderbridge.domain.subscription import State, Subscription
 from orderbridge.domain.value import Value
 from orderbridge.domain.view import SubscriptionView
-from orderbridge.marketplaces.billing import TakesReports
 from orderbridge.marketplaces.protocol import Pollable
-from orderbridge.services import usage
+from orderbridge.services.ledger.watching import UsageBacklog as UsageBacklog
+from orderbridge.services.ledger.watching import backlogs
 from orderbridge.services.outages.waiting import health_of_peers
 from orderbridge.services.ports import Ports
 from orderbridge.storage.checkpoints import Checkpoint, Checkpoints
 from orderbridge.storage.outbox import Outbox
 from orderbridge.storage.subscriptions import Subscriptions
-from orderbridge.storage.usage import Meters
 from orderbridge.telemetry import Metric, measure
 
 STUCK_AFTER = timedelta(minutes=15)
@@ -30,13 +28,6 @@ class PollHealth(Value):
     age_seconds: int | None
     error: str | None
     ailment: str | None
-
-
-class UsageBacklog(Value):
-    marketplace: str
-    waiting: int
-    age_seconds: int
-    obstacle: str | None
 
 
 class OutageView(Value):
@@ -72,17 +63,19 @@ def survey(ports: Ports) -> Survey:
         outages=_outages(ports, troubled),
         outbox=sum(each.needs_person for each in islice(Outbox(ports.table).troubled(), MAX_COUNTED)),
         polls=[_poll(ports, name) for name, each in marketplaces.items() if isinstance(each, Pollable)],
-        usage=[_backlog(ports, name) for name, each in marketplaces.items() if isinstance(each, TakesReports)],
+        usage=backlogs(ports),
     )
 
 
-def measure_levels(found: Survey) -> None:
+def measure_levels(found: Survey, usage_alarm_seconds: int = 0) -> None:
     measure(Metric.AWAITING_APPROVAL, len(found.awaiting_approval))
     measure(Metric.HELD_OR_STUCK, len(found.held) + len(found.stuck))
     measure(Metric.OUTBOX_UNSETTLED, found.outbox)
     measure(Metric.POLL_AGE_SECONDS, max((each.age_seconds or 0 for each in found.polls), default=0))
     measure(Metric.UNHEALTHY_CONSUMERS, sum(each.ailment is not None for each in found.polls))
-    measure(Metric.USAGE_AGE_SECONDS, max((each.age_seconds for each in found.usage), default=0))
+    # Usage that waiting will not mend counts as overdue from the start.
+    ages = (each.age_seconds + (usage_alarm_seconds + 1 if each.troubled else 0) for each in found.usage)
+    measure(Metric.USAGE_AGE_SECONDS, max(ages, default=0))
     measure(Metric.USAGE_WAITING, sum(each.waiting for each in found.usage))
 
 
@@ -113,11 +106,3 @@ def _poll(ports: Ports, name: str) -> PollHealth:
     last = at.finished_at or at.swept_at
     age = int((ports.now() - last).total_seconds()) if last else None
     return PollHealth(marketplace=name, finished_at=at.finished_at, age_seconds=age, error=at.error, ailment=at.ailment)
-
-
-def _backlog(ports: Ports, name: str) -> UsageBacklog:
-    now, entries = ports.now(), islice(Outbox(ports.table).unfinished(), MAX_COUNTED)
-    times = Meters(ports.table).due_times(name, now, MAX_COUNTED)
-    times += [each.created_at for _, each in entries if each.kind is Kind.REPORT and each.marketplace == name]
-    age = int((now - min(times, default=now)).total_seconds())
-    return UsageBacklog(marketplace=name, waiting=len(times), age_seconds=age, obstacle=usage.obstacle(ports, name))

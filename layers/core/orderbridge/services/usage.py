@@ -1,16 +1,20 @@
 """Reading the ledger: for people, and for a marketplace that pulls."""
 
 from contextlib import suppress
+from datetime import datetime
 from decimal import Decimal
 
-from orderbridge.domain.meter import Meter, Tally, billable, reading
+from orderbridge.domain import corrections, pulling
+from orderbridge.domain.meter import ZERO, Meter, Tally, billable, reading
 from orderbridge.errors import Conflict, Problem
 from orderbridge.marketplaces.billing import BillsUsage, PullsUsage, RefusesUsage
 from orderbridge.marketplaces.inbound import Inbound
+from orderbridge.marketplaces.reading import checked_id
 from orderbridge.services import intake, operate
+from orderbridge.services.ledger.review import assessed
 from orderbridge.services.ports import Ports
 from orderbridge.storage.outbox import Outbox
-from orderbridge.storage.usage import Meters
+from orderbridge.storage.usage import CountedEvents, Meters
 
 
 def refusal(ports: Ports, name: str) -> str | None:
@@ -42,18 +46,38 @@ def pull(ports: Ports, name: str, metric: str, request: Inbound) -> Decimal:
         marketplace = ports.configured(name)
         if not isinstance(marketplace, PullsUsage):
             raise Problem(404, "No marketplace by that name pulls usage from here.")
-        key = marketplace.pulled_subscription(request)
-        if ports.config.metric_named(name, metric) is None:
-            raise Problem(404, "That metric is not in the configuration.")
-        return key
+        return marketplace.pulled_subscription(request)
 
     subscription = operate.subscription(ports, f"{name}:{intake.verified(ports, name, verify)}")
-    meters, metric = Meters(ports.table), ports.config.metric_named(name, metric) or metric
-    stored = meters.of(subscription.id, metric)
-    aggregation = ports.config.metrics[metric].aggregation
-    value, counted = reading(billable((each.value for each in stored), subscription), aggregation, ports.now())
+    known = ports.config.metric_named(name, metric) or ports.configs.recheck().metric_named(name, metric)
+    meters, now = Meters(ports.table), ports.now()
+    stored = meters.of(subscription.id, known or metric) if known or checked_id(metric.replace(".", "_")) else []
+    if not stored and not known:
+        raise Problem(404, "That metric is not in the configuration.")
+    since = pulling.period_start(subscription, now)
+    ready = [_prepared(ports, each, since) for each in billable((each.value for each in stored), subscription)]
+    # By the rule of the latest month, whatever the configuration says now. One answer cannot follow two rules.
+    aggregation = max(ready, key=lambda each: each.period).aggregation if ready else "sum"
+    value, counted = reading([each for each in ready if each.aggregation == aggregation], aggregation, now, since)
+    after = {meters.key_of(each): pulling.pulled(each, since) for each in counted}
     for each in stored:
-        if each.value.frozen != each.value.value and each.value in counted:
-            with suppress(Conflict):  # Only the tally needs this, and the next pull will write it.
-                meters.store(each.value.but(frozen=each.value.value), each.version)
+        meter = after.get(meters.key_of(each.value), each.value).but(carry_over=each.value.carry_over)
+        if (meter := assessed(ports, meter, subscription)) != each.value:
+            with suppress(Conflict):  # The next pull will write it.
+                meters.store(meter, each.version)
     return value
+
+
+def _prepared(ports: Ports, meter: Meter, since: datetime) -> Meter:
+    if meter.carry_over is None and (settings := ports.config.metrics.get(meter.metric)):
+        meter = meter.but(carry_over=settings.carry_over)
+    if not pulling.lacks_peak(meter, since):
+        return meter
+    try:
+        points = corrections.complete(meter, CountedEvents(ports.table).points(meter))
+    except corrections.Incomplete:
+        raise Problem(503, "Usage is being recorded. Ask again.") from None
+    # The time of format 1's peak is not known, so it counts if any of its events does.
+    base = [meter.base.value] if meter.base and meter.base.latest >= since else []
+    peak = max([*base, *(each.quantity for each in points if each.time >= since)], default=ZERO)
+    return meter.but(peaks={since.isoformat(): peak})

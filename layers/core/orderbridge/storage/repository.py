@@ -3,8 +3,9 @@
 import random
 import time
 import uuid
+import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Generic, TypeVar
@@ -20,6 +21,7 @@ R = TypeVar("R")
 LAST = "~"
 """Sorts after every index key, all of which are ASCII."""
 _ATTEMPTS = 25
+_SHARDS = 6
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,15 @@ def until_no_conflict(attempt: Callable[[], R]) -> R:
         except Conflict:
             time.sleep(random.uniform(0, min(0.01 * (2**tries - 1), 0.5)))
     return attempt()
+
+
+def shards(partition: str) -> list[str]:
+    """One partition of an index takes 1,000 writes a second, so a busy one is spread over several."""
+    return [f"{partition}/{number}" for number in range(_SHARDS)]
+
+
+def shard(partition: str, name: str) -> str:
+    return f"{partition}/{zlib.crc32(name.encode()) % _SHARDS}"
 
 
 def due_place(lane: str, due_at: datetime | None, name: str) -> Key | None:
@@ -100,24 +111,27 @@ class Repository(ABC, Generic[T]):
 
         return until_no_conflict(attempt)
 
-    def due(self, lane: str, by: datetime | None = None, after: str = "") -> Iterator[tuple[str, T]]:
+    def due(self, lane: str | Sequence[str], by: datetime | None = None, after: str = "") -> Iterator[tuple[str, T]]:
         """A lane of the work index, soonest first."""
         for place, stored in self.indexed(Index.WORK, lane, after=after, until=sortable(by) + LAST if by else LAST):
             yield place, stored.value
 
     def indexed(
-        self, index: Index, partition: str, *, after: str = "", until: str = LAST, page: int = 100
+        self, index: Index, partition: str | Sequence[str], *, after: str = "", until: str = LAST, page: int = 100
     ) -> Iterator[tuple[str, Stored[T]]]:
-        """An index partition in order, a page in memory at a time, each value with its place in the index."""
+        """An index partition, or several as one, in order and a page in memory at a time, each value with its place."""
+        partitions = [partition] if isinstance(partition, str) else partition
         # No key holds a space, so this is the least string that can follow `after`.
         while (start := after + " ") <= until:
-            entries = self.table.index(index, partition, start, until, page)
+            found = {each: self.table.index(index, each, start, until, page) for each in partitions}
+            entries = sorted(entry for some in found.values() for entry in some)[:page]
             rows = self.table.get_many(key for _, key in entries)
             for place, key in entries:
                 row = rows.get(key)
                 present = row and (row.work if index is Index.WORK else row.listing)
-                if row and present and present.partition == partition:
+                if row and present and present.partition in found:
                     yield place, self.open(row)
             if len(entries) < page:
                 return
             after = entries[-1][0]
+            partitions = [each for each, some in found.items() if len(some) == page or (some and some[-1][0] > after)]

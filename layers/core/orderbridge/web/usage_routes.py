@@ -18,6 +18,7 @@ from orderbridge.web.routing import Answer, Call, Caller, Queued, Routes
 
 routes = Routes()
 MAX_EVENTS = 500
+PERIOD = r"^[0-9]{4}-[0-9]{2}$"
 _PAGE = 100
 
 
@@ -45,7 +46,7 @@ class SubscriptionUsage(Value):
 
 
 class UsageQuery(Input):
-    period: str = Field(default="", pattern=r"^[0-9]{4}-[0-9]{2}$")
+    period: str = Field(default="", pattern=PERIOD)
     cursor: str = Field(default="", pattern=r"^[!-}]{1,400}$")
 
 
@@ -62,14 +63,24 @@ class Reading(Value):
 @routes.add("POST /v1/usage", Caller.APP, other_statuses=(422,), body=Batch, reply=Verdicts)
 def record_usage(call: Call) -> Answer:
     """Record usage. The status is 422 if any event is not taken; the others are kept, and a repeat is safe."""
+    results = recording.record(call.ports, _events(call))
+    taken = all(each.status in {Status.ACCEPTED, Status.DUPLICATE} for each in results)
+    return Answer(200 if taken else 422, Verdicts(results=results))
+
+
+@routes.add("POST /v1/usage/check", Caller.APP, body=Batch, reply=Verdicts)
+def check_usage(call: Call) -> Verdicts:
+    """Give the results that recording these events would give. Nothing is recorded."""
+    return Verdicts(results=recording.record(call.ports, _events(call), dry_run=True))
+
+
+def _events(call: Call) -> list[object]:
     events: Any = call.request.json_object().get("events")
     if not isinstance(events, list):
         raise Problem(400, "events: must be a list")
     if len(events) > MAX_EVENTS:
         raise Problem(413, f"events: at most {MAX_EVENTS} in a request")
-    results = recording.record(call.ports, events)
-    taken = all(each.status in {Status.ACCEPTED, Status.DUPLICATE} for each in results)
-    return Answer(200 if taken else 422, Verdicts(results=results))
+    return events
 
 
 @routes.add("GET /v1/subscriptions/{id}/usage", Caller.APP, reply=SubscriptionUsage)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from orderbridge.domain import pulling
 from orderbridge.domain.observation import Notice, Observation, Wanted
 from orderbridge.domain.terms import Customer, Item, Terms
 from orderbridge.domain.value import digest
@@ -49,6 +50,7 @@ def is_trial(document: Document) -> bool:
 def mark_of(document: Document) -> str:
     """Of fields that a row of the list has too. A changed parameter shows only in `updatedAt`."""
     facts = [at(document, name) for name in ("deploymentStatus", "paid", "type", "endDate", "updatedAt", "buyer.url")]
+    facts.append(at(document, "billingPeriodStart"))
     return digest(facts, plan_of(document), sorted(f"{item.id}={item.quantity}" for item in _items(document)))
 
 
@@ -69,7 +71,20 @@ def observation(document: Document, customer: Customer, *, known: bool, apology:
         presumed=presumed,
         mark=mark_of(document),
         apology=apology,
+        references=_billing_period(document),
     )
+
+
+def _billing_period(document: Document) -> dict[str, str]:
+    """Older versions of the API name its bounds after the invoices."""
+    start = moment(document, "billingPeriodStart", "lastInvoice")
+    end, months = moment(document, "billingPeriodEnd", "nextInvoice"), number(document, "billingPeriod")
+    shown = {
+        pulling.PERIOD_START: start and start.isoformat(),
+        pulling.PERIOD_END: end and end.isoformat(),
+        pulling.PERIOD_MONTHS: str(int(months)) if months and 1 <= months <= 120 else None,
+    }
+    return {name: value for name, value in shown.items() if value}
 
 
 def _terms(document: Document, customer: Customer) -> Terms:

@@ -1,0 +1,124 @@
+"""Putting a meter right. Nothing is deleted: each correction is an entry, with its author and its reason."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
+from decimal import Decimal, localcontext
+from typing import NamedTuple
+
+from orderbridge.domain.meter import ZERO, Entries, Freeze, Meter
+from orderbridge.domain.outbox import SendState
+from orderbridge.domain.tally import Correction
+from orderbridge.domain.usage import EXACT
+from orderbridge.domain.value import Value
+
+
+class Void(Value):
+    reason: str
+    at: datetime
+    operator: str | None = None
+
+
+class Point(NamedTuple):
+    """What a meter needs to know of an event."""
+
+    time: datetime
+    number: int | None
+    """None if the event is not listed, and so is in the meter's base."""
+    quantity: Decimal
+    voided: bool = False
+
+
+class Incomplete(Exception):
+    """The listed events are not all that the meter has counted."""
+
+
+def objection(meter: Meter, point: Point) -> str | None:
+    """Why an event cannot be taken out of its meter."""
+    base = meter.base
+    if point.number is not None or base is None or meter.aggregation == "sum":
+        return None
+    if point.quantity < base.value if meter.aggregation == "max" else point.time < base.latest:
+        return None
+    return (
+        "it was recorded by a release that kept no list of events, so the value without it cannot be worked out: "
+        "write the month off, or record the right level"
+    )
+
+
+def without(meter: Meter, gone: Sequence[Point], listed: Callable[[], Iterable[Point]]) -> Meter:
+    """The meter with these events voided. Raises Incomplete."""
+    numbers = {each.number for each in gone if each.number is not None}
+    with localcontext(EXACT):
+        total, value, latest, base = sum((each.quantity for each in gone), ZERO), meter.value, meter.latest, meter.base
+        if meter.aggregation == "sum":
+            value -= total
+            if base:
+                base = base.but(value=base.value - sum(each.quantity for each in gone if each.number is None))
+        elif any(each.time == latest or (meter.aggregation == "max" and each.quantity == value) for each in gone):
+            value, latest = _recomputed(
+                meter, [each for each in complete(meter, listed()) if each.number not in numbers]
+            )
+        # Of units that were written off, some may be these.
+        spared = min(meter.written_off, max(meter.value - value, ZERO))
+        return meter.but(
+            value=value,
+            latest=latest,
+            base=base,
+            voids=meter.voids + len(numbers),
+            voided=meter.voided + total,
+            written_off=meter.written_off - spared,
+            included=min(meter.included, value),
+            peaks={},
+        )
+
+
+def complete(meter: Meter, listed: Iterable[Point]) -> list[Point]:
+    """The events that stand. Raises Incomplete unless the list has caught up with the meter."""
+    points = list(listed)
+    standing = [each for each in points if not each.voided]
+    if (len(points), len(standing)) != (meter.events, meter.events - meter.voids):
+        raise Incomplete
+    return standing
+
+
+def _recomputed(meter: Meter, points: list[Point]) -> tuple[Decimal, datetime | None]:
+    if meter.base:
+        points = [Point(meter.base.latest, 0, meter.base.value), *points]
+    if not points:
+        return ZERO, None
+    last = max(points, key=lambda each: (each.time, each.number))
+    return max(each.quantity for each in points) if meter.aggregation == "max" else last.quantity, last.time
+
+
+def withdrawn(meter: Meter, entries: Entries, now: datetime) -> Freeze:
+    """If more is in reports than is owed, take back those that surely have not arrived."""
+    if meter.frozen <= meter.owed:
+        return Freeze(meter)
+    unsettled, shares = meter.unsettled(entries).values(), dict(meter.shares)
+    unsent = [each for each in unsettled if each.state in {SendState.PENDING, SendState.REFUSED}]
+    replaced = tuple(each for each in unsent if not each.in_doubt and not each.discarded)
+    with localcontext(EXACT):
+        frozen = meter.frozen - sum(shares.pop(each.id) for each in replaced)
+        # What an operator dropped is not billed again, and what of it is voided was not lost after all.
+        for each in (each for each in unsent if each.discarded):
+            cut = min(shares[each.id], max(frozen - meter.owed, ZERO))
+            shares[each.id], frozen = shares[each.id] - cut, frozen - cut
+    return Freeze(meter.but(frozen=frozen, shares=shares, due_at=meter.due_at or now), None, replaced)
+
+
+def written_off(meter: Meter, reason: str, operator: str | None, now: datetime) -> Meter | None:
+    """Give up what is in no report yet. None if there is nothing."""
+    quantity = EXACT.subtract(meter.owed, meter.frozen)
+    if quantity <= 0:
+        return None
+    entry = Correction(kind="write_off", quantity=quantity, reason=reason, at=now, operator=operator)
+    return meter.but(written_off=EXACT.add(meter.written_off, quantity), corrections=(*meter.corrections, entry))
+
+
+def settled(meter: Meter, entries: Entries, reason: str, operator: str | None, now: datetime) -> Meter | None:
+    """Note that the customer was credited for what was over-billed. Later usage is then billed in full."""
+    quantity = meter.tally(entries).over_billed
+    if quantity <= 0:
+        return None
+    entry = Correction(kind="settlement", quantity=quantity, reason=reason, at=now, operator=operator)
+    return meter.but(credited=EXACT.add(meter.credited, quantity), corrections=(*meter.corrections, entry))

@@ -1,0 +1,145 @@
+"""Looking at one meter: hand on what can be, carry its level over, and say what is left for a person."""
+
+from datetime import datetime
+
+from orderbridge.domain import corrections, pulling
+from orderbridge.domain.meter import Base, Entries, Freeze, Meter, Trouble, billable, bounds, freeze, period_of
+from orderbridge.domain.outbox import OutboxEntry, SendState
+from orderbridge.domain.subscription import Subscription
+from orderbridge.domain.usage import EXACT, MAX_AGE
+from orderbridge.marketplaces.billing import PullsUsage, TakesReports
+from orderbridge.services import operate
+from orderbridge.services.ports import Ports
+from orderbridge.storage.outbox import Outbox
+from orderbridge.storage.repository import Stored, until_no_conflict
+from orderbridge.storage.table import Key, Put
+from orderbridge.storage.usage import Meters
+
+
+def review(ports: Ports, key: Key, *, report: bool = True, rewrite: bool = False) -> OutboxEntry | None:
+    """Gives the new report, if there is one, for the caller to send. `rewrite` stores even what has not changed."""
+
+    def attempt() -> OutboxEntry | None:
+        stored = Meters(ports.table).load(key)
+        if stored is None:
+            return None
+        draft = Draft(ports, stored, operate.subscription(ports, stored.value.subscription))
+        new = draft.freeze() if report else None
+        carried = draft.carry_over() if report else []
+        if puts := [*draft.puts(rewrite=rewrite or bool(carried)), *carried]:
+            ports.table.write(*puts)
+        return new
+
+    return until_no_conflict(attempt)
+
+
+def withdraw_voided(ports: Ports, report: OutboxEntry) -> None:
+    """For a report that is about to be tried again: its units may have been voided while it was under way."""
+    for each in Meters(ports.table).of(report.subscription or "", report.name):
+        if report.id in each.value.shares and each.value.frozen > each.value.owed:
+            review(ports, Meters(ports.table).key_of(each.value), report=False)
+
+
+def assessed(ports: Ports, meter: Meter, subscription: Subscription) -> Meter:
+    """The meter with its due time and its trouble as they now stand."""
+    now, marketplace = ports.now(), ports.configured(subscription.marketplace)
+    is_pulled = isinstance(marketplace, PullsUsage)
+    meter = pulling.with_trial_included(meter, subscription) if is_pulled else meter
+    left, detail = EXACT.subtract(meter.owed, meter.frozen), None
+    if left < 0 and not _falls_by_itself(marketplace, meter):
+        detail = f"{-left:f} is over-billed"
+    elif left > 0 and marketplace is None:
+        detail = f"{left:f} cannot be billed: no marketplace is configured as {subscription.marketplace}"
+    elif left > 0 and is_pulled and (why := pulling.why_never_pulled(meter, subscription, now)):
+        detail = f"{left:f} was never pulled, and {why}"
+    trouble = Trouble(detail=detail, since=meter.trouble.since if meter.trouble else now) if detail else None
+    closes_at = bounds(meter.period)[1]
+    if left:
+        due_at: datetime | None = min(meter.due_at or now, now) if is_pulled or meter.due_at is None else meter.due_at
+    elif _carries(ports, meter):
+        due_at = closes_at if now < closes_at else meter.due_at
+    else:
+        due_at = None
+    return meter.but(trouble=trouble, due_at=due_at)
+
+
+def _falls_by_itself(marketplace: object, meter: Meter) -> bool:
+    if isinstance(marketplace, TakesReports):
+        return marketplace.report_rules().totals
+    return isinstance(marketplace, PullsUsage) and meter.aggregation == "last"
+
+
+def _carries(ports: Ports, meter: Meter) -> bool:
+    settings = ports.config.metrics.get(meter.metric)
+    if settings is None or settings.aggregation != "last" or meter.aggregation != "last":
+        return False
+    return bool(settings.carry_over if meter.carry_over is None else meter.carry_over)
+
+
+class Draft:
+    """A change to one meter and its reports, to be written as one transaction."""
+
+    def __init__(self, ports: Ports, stored: Stored[Meter], subscription: Subscription) -> None:
+        self._ports, self._stored, self._subscription = ports, stored, subscription
+        self._reports = Outbox(ports.table).get_many(stored.value.shares)
+        self._report_puts: list[Put] = []
+        self.meter = stored.value
+
+    @property
+    def entries(self) -> Entries:
+        return {key: each.value for key, each in self._reports.items()}
+
+    def withdraw(self) -> None:
+        self._take(corrections.withdrawn(self.meter, self.entries, self._ports.now()), "its units were voided")
+
+    def freeze(self) -> OutboxEntry | None:
+        marketplace = self._ports.configured(self._subscription.marketplace)
+        if not isinstance(marketplace, TakesReports) or marketplace.missing_usage_setting():
+            return None
+        self.withdraw()
+        totals, was_due = marketplace.report_rules().totals, self.meter.due_at
+        frozen = freeze(self.meter, self.entries, self._subscription, totals=totals, now=self._ports.now())
+        self._take(frozen, "a later total replaced it")
+        if self.meter.due_at is None and self.meter.owed != self.meter.frozen:
+            self.meter = self.meter.but(due_at=was_due)
+        return frozen.report
+
+    def carry_over(self) -> list[Put]:
+        """Once its month is over, a level becomes the base of the next month's meter."""
+        ports, meter, subscription = self._ports, self.meter, self._subscription
+        starts_at, now = bounds(meter.period)[1], ports.now()
+        if now < starts_at or not _carries(ports, meter):
+            return []
+        if meter.owed == meter.frozen:
+            self.meter = meter.but(due_at=None)
+        is_over = subscription.over_at is not None and subscription.over_at < starts_at
+        is_history = meter.carry_over is None and period_of(starts_at) < period_of(now - MAX_AGE)
+        if is_over or is_history or not billable([meter], subscription):
+            return []
+        meters = Meters(ports.table)
+        found = meters.load(meters.key(meter.subscription, meter.metric, period_of(starts_at), meter.trial))
+        names = {name: getattr(meter, name) for name in ("subscription", "metric", "trial", "aggregation")}
+        after = found.value if found else Meter(**names, period=period_of(starts_at), carry_over=True)
+        base = Base(value=meter.value, latest=starts_at, carried=True)
+        if after.aggregation != "last" or after.base == base or (after.base and not after.base.carried):
+            return []
+        if not found and not meter.value:
+            return []
+        level = {} if after.has_own_events else {"value": base.value, "latest": base.latest, "due_at": now}
+        after = assessed(ports, after.but(base=base, **level), subscription)
+        return [meters.put(after, found.version if found else None)]
+
+    def puts(self, *, rewrite: bool = False) -> list[Put]:
+        self.withdraw()
+        self.meter = assessed(self._ports, self.meter, self._subscription)
+        if self.meter == self._stored.value and not rewrite:
+            return []
+        return [Meters(self._ports.table).put(self.meter, self._stored.version), *self._report_puts]
+
+    def _take(self, change: Freeze, why_replaced: str) -> None:
+        self.meter, outbox = change.meter, Outbox(self._ports.table)
+        for old in change.replaced:
+            closed = old.but(state=SendState.REFUSED, discarded=True, due_at=None, detail=why_replaced)
+            self._report_puts.append(outbox.put(closed, self._reports.pop(old.id).version))
+        if change.report:
+            self._report_puts.append(outbox.put(change.report))
