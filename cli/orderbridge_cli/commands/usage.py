@@ -12,9 +12,11 @@ from rich.progress import track
 
 from orderbridge.domain.usage import UsageEvent
 from orderbridge_cli import output
-from orderbridge_cli.api_client import Api, segment
-from orderbridge_cli.commands import outbox
-from orderbridge_cli.commands.options import AsJson, SubscriptionId, connected
+from orderbridge_cli.api_client import Api
+from orderbridge_cli.commands import ledger, outbox
+from orderbridge_cli.commands.ledger import flush as flush
+from orderbridge_cli.commands.ledger import show as show
+from orderbridge_cli.commands.options import AsJson, connected
 from orderbridge_cli.connection import Connection
 from orderbridge_cli.errors import CommandError
 from orderbridge_cli.text_files import read_text
@@ -22,31 +24,11 @@ from orderbridge_cli.usage_files import exporting, importing
 from orderbridge_cli.usage_files.cells import DateOrder, DecimalMark
 
 app = typer.Typer(help="The usage ledger.", no_args_is_help=True)
+app.add_typer(ledger.app)
 app.command("resolve", help="Settle reports that are unknown or refused. `outbox list` shows them.")(outbox.resolve)
 
 _BATCH = 100
 _SHOWN = 50
-
-
-@app.command()
-@connected
-def show(connection: Connection, subscription: SubscriptionId, as_json: AsJson = False) -> None:
-    """Show what was recorded, and what became of it."""
-    usage = connection.api.get(f"/v1/subscriptions/{segment(subscription)}/usage")
-    columns = exporting.COLUMNS[1:]
-    rows = [[each[column] for column in columns] for each in usage["items"]]
-    output.print_rows(usage, [column.title() for column in columns], rows, as_json=as_json)
-    if usage["attention"]:
-        output.warn(usage["attention"])
-    if any(each["unknown"] or each["refused"] for each in usage["items"]):
-        output.warn("Some reports need you: see `orderbridge outbox list`, then `orderbridge usage resolve`.")
-
-
-@app.command()
-@connected
-def flush(connection: Connection, as_json: AsJson = False) -> None:
-    """Report now all usage recorded so far."""
-    output.print_done(connection.api.post("/v1/usage/flush"), "The flush is queued.", as_json=as_json)
 
 
 @app.command()

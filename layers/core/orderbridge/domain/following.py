@@ -63,7 +63,7 @@ def adopted(stored: Subscription, observed: Observation, now: datetime) -> Subsc
 
 
 def _first_sight(stored: Subscription, observed: Observation, now: datetime) -> Subscription:
-    stored = stored.but(known=True, terms=observed.terms, ordered_at=observed.created_at)
+    stored = stored.but(known=True, terms=observed.terms, ordered_at=observed.created_at or observed.ordered_at)
     if observed.running is not None:
         return adopted(stored, observed, now)
     return stored.record("received", Actor.MARKETPLACE, now, state=_FIRST_STATE.get(observed.wanted, State.VALIDATING))

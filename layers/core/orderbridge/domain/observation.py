@@ -49,6 +49,8 @@ class Observation:
     takes: frozenset[Notice] = frozenset()
     """The notices that the marketplace would take in its present status."""
     created_at: datetime | None = None
+    ordered_at: datetime | None = None
+    """When it was bought, where `created_at` is left out because `since` does not apply to it."""
     running: Terms | None = None
     """If the marketplace shows a tenant as delivered, by whomever: the terms on which it runs."""
     presumed: bool = False

@@ -49,6 +49,7 @@ def observation(
     if not stored.known and (earlier or orders[0].type != SALES):
         running = (earlier[-1] if earlier else stages[0]).terms
 
+    sold_at = orders[0].creation_time
     row, cancellation = shown.row, _standing_cancellation(recent)
     stands = standing.standing_of(row, settings) if row else None
     outlived = standing.outlived(stored, stands, cancellation)
@@ -56,7 +57,9 @@ def observation(
     if running and not stored.known and wanted is Wanted.SUSPENDED:
         # Nobody has suspended this tenant. It is adopted as running, and suspended on a second look.
         document = stages[-1].order.document
-        return Observation(wanted=Wanted.UNCHANGED, terms=running, document=document, running=running, wake_at=now)
+        return Observation(
+            wanted=Wanted.UNCHANGED, terms=running, document=document, running=running, ordered_at=sold_at, wake_at=now
+        )
 
     waiting = [each for each in recent if each.order.order_id not in stored.handled]
     if wanted is Wanted.ENDED:
@@ -89,6 +92,7 @@ def observation(
         terms=terms,
         document=(stage or stages[-1]).order.document,
         running=running,
+        ordered_at=sold_at,
         request=stage.order.order_id if stage else None,
         includes=tuple(each.order.order_id for each in taken[:-1]),
         obstacle=obstacle,
