@@ -28,9 +28,9 @@ def read_text(path: Path, *, max_bytes: int, encoding: str | None = None) -> str
         raise CommandError(f"{path}: {error}") from None
 
 
-def read_json(path: Path) -> object:
+def read_json(path: Path, encoding: str | None = None) -> object:
     try:
-        return exact_json.loads(read_text(path, max_bytes=1 << 20))
+        return exact_json.loads(read_text(path, max_bytes=1 << 20, encoding=encoding), unique_keys=True)
     except ValueError as error:
         raise CommandError(f"{path}: {error}") from None
 

@@ -1,5 +1,6 @@
 """JSON in which a number is never a float: 30.40 is read, and written back, as 30.40."""
 
+from collections import Counter
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any, NoReturn
@@ -9,11 +10,20 @@ import simplejson
 MAX_DEPTH = 64
 
 
-def loads(text: str | bytes) -> Any:
-    """Parse JSON, or raise ValueError with a message that quotes none of it."""
+class RepeatedKey(ValueError):
+    def __init__(self, key: str) -> None:
+        super().__init__(f"has the key {key[:50]!a} twice in one object")
+
+
+def loads(text: str | bytes, unique_keys: bool = False) -> Any:
+    """Parse JSON, or raise ValueError with a message that quotes none of its values.
+
+    Of a repeated key the last one counts, unless `unique_keys` refuses it.
+    """
+    pairs = unique_object if unique_keys else None
     try:
         decoded = text.decode("utf-8-sig") if isinstance(text, bytes) else text
-        value = simplejson.loads(decoded, parse_float=Decimal, parse_constant=_not_finite)
+        value = simplejson.loads(decoded, parse_float=Decimal, parse_constant=_not_finite, object_pairs_hook=pairs)
     except UnicodeDecodeError:
         raise ValueError("not UTF-8") from None
     except simplejson.JSONDecodeError as error:
@@ -36,6 +46,13 @@ def dumps(value: object, *, indent: int | None = None, sort_keys: bool = False, 
 def timestamp(moment: datetime) -> str:
     """RFC 3339 in UTC."""
     return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
+
+
+def unique_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        raise RepeatedKey(Counter(key for key, _ in pairs).most_common(1)[0][0])
+    return found
 
 
 def _not_finite(name: str) -> NoReturn:

@@ -18,20 +18,22 @@ class Inbound:
     segments: tuple[str, ...] = ()
     """The path below the marketplace's name."""
     query: Mapping[str, str] = field(default_factory=dict)
+    unique_keys: bool = False
+    """Whether a repeated key is refused, whoever reads the body."""
 
     @property
     def bearer(self) -> str | None:
         scheme, _, token = self.headers.get("authorization", "").partition(" ")
         return token.strip() if scheme.lower() == "bearer" else None
 
-    def json(self) -> object:
+    def json(self, unique_keys: bool = False) -> object:
         try:
-            return exact_json.loads(self.body)
+            return exact_json.loads(self.body, unique_keys or self.unique_keys)
         except ValueError as error:
             raise Problem(400, f"The body is unreadable: {error}.") from None
 
-    def json_object(self) -> dict[str, Any]:
-        document = self.json()
+    def json_object(self, unique_keys: bool = False) -> dict[str, Any]:
+        document = self.json(unique_keys)
         if not isinstance(document, dict):
             raise Problem(400, "The body must be a JSON object.")
         return document

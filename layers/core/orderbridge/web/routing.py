@@ -1,8 +1,9 @@
 """How a route is declared. The same declaration serves requests and describes them in OpenAPI."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import wraps
 from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel
@@ -34,7 +35,7 @@ class Call:
     path: Mapping[str, str]
 
     def body(self, model: type[M]) -> M:
-        return validated(model, self.request.json_object() if self.request.body.strip() else {}, 422)
+        return validated(model, self.request.json_object(unique_keys=True) if self.request.body.strip() else {}, 422)
 
     @property
     def idempotency_key(self) -> str:
@@ -80,7 +81,18 @@ class Routes:
     def add(self, signature: str, caller: Caller, **details: Any) -> Callable[[Handler], Handler]:
         def register(handler: Handler) -> Handler:
             method, path = signature.split()
-            self.all.append(Route(method, path, caller, handler, **details))
+            served = handler if caller is Caller.MARKETPLACE else _with_unique_keys(handler)
+            self.all.append(Route(method, path, caller, served, **details))
             return handler
 
         return register
+
+
+def _with_unique_keys(handler: Handler) -> Handler:
+    """Our own callers can mend a repeated key. A marketplace cannot be asked to, and AppXite relies on them."""
+
+    @wraps(handler)
+    def serve(call: Call) -> object:
+        return handler(replace(call, request=replace(call.request, unique_keys=True)))
+
+    return serve
