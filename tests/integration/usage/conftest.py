@@ -41,9 +41,12 @@ class Ledger:
 def open_ledger(world):
     world.configure("metrics", storage={"aggregation": "last"})
 
-    def open_ledger(name, **options):
+    def open_ledger(name, days_ago=39, **options):
+        """Bought on 1 November by default, so that any event that is young enough is within its life."""
+        world.skip(days=-days_ago)
         key = world.marketplaces[name].purchase("Acme", **options)
         world.poll()
+        world.skip(days=days_ago)
         return Ledger(world, f"{name}:{key}")
 
     return open_ledger
