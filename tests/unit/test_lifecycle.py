@@ -133,3 +133,16 @@ def test_a_provisioning_that_format_1_gave_up_is_removed_when_it_is_finished():
     stray = upgraded(stored(State.ENDED).but(stray=True))
     late = obey(upgraded(stored(State.ENDED).but(abandoned="job_1")), Command.RESULT, "job_1", NOW)
     assert [settled(each, observed(Wanted.ENDED))[1].name for each in (stray, late)] == ["deprovision"] * 2
+
+
+def test_a_tenant_that_shows_as_delivered_while_it_is_being_removed_is_not_adopted_once_it_is_gone():
+    subscription, run = settled(stored(State.REJECTED).but(tenant=True), observed(Wanted.UNPAID))
+    subscription, _ = settled(
+        outcomes.begin(subscription, run.job, NOW), delivered := observed(Wanted.ACTIVE, running=TERMS)
+    )
+    subscription, run = settled(subscription, observed(Wanted.UNPAID))
+    subscription = outcomes.done(
+        outcomes.begin(subscription, run.job, NOW), run.job, Done(), needs_approval=False, now=NOW
+    )
+    subscription, step = settled(subscription, delivered)
+    assert (subscription.state, step.name) == (State.REJECTED, "clarify")

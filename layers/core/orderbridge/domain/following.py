@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from orderbridge.domain import doubts, questions
-from orderbridge.domain.job import Done, Operation, Reach
+from orderbridge.domain.job import Done
 from orderbridge.domain.observation import GONE, Notice, Observation, Wanted
 from orderbridge.domain.subscription import CLOSED, LIVE, OPENING, Actor, State, Subscription
 
@@ -71,8 +71,8 @@ def _first_sight(stored: Subscription, observed: Observation, now: datetime) -> 
 
 def _is_ours(stored: Subscription) -> bool:
     """Whether a tenant that shows as delivered is the one that we run, or are taking down."""
-    job, runs = stored.job, stored.state in LIVE and doubts.PRESUMED not in stored.doubts
-    return runs or bool(job and job.operation is Operation.DEPROVISION and job.reach is Reach.ACCEPTED)
+    runs = stored.state in LIVE and doubts.PRESUMED not in stored.doubts
+    return runs or doubts.REMOVED in stored.without_job().doubts
 
 
 def _still_owed(stored: Subscription, observed: Observation) -> Done | None:
