@@ -19,6 +19,7 @@ from orderbridge_cli.commands import (
     outbox,
     provisioner,
     setup,
+    statement,
     subscriptions,
     usage,
 )
@@ -30,7 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     add_completion=False,
 )
-for unnamed in (setup.app, local.app, health.app, subscriptions.verbs):
+for unnamed in (setup.app, local.app, health.app, subscriptions.verbs, statement.app):
     app.add_typer(unnamed)
 app.add_typer(config.app, name="config")
 app.add_typer(provisioner.app, name="provisioner")

@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+from orderbridge.domain.meter import bounds
 from orderbridge_cli.demo import runner
 from orderbridge_cli.demo.scene import Story
 from orderbridge_cli.simulators.base import Standing
@@ -38,6 +39,13 @@ def test_the_withdrawn_cancellation_and_the_long_outage_need_no_operator(deploye
         assert subscription["application_url"] == deployed.around.provisioner.example.tenants[subscription["id"]].url
         history = deployed.api.get(f"/v1/subscriptions/{subscription['id']}/history")["items"]
         assert "operator" not in {each["by"] for each in history}
+
+
+def test_the_demo_ends_with_a_statement_of_what_its_stories_used(deployed, played, capsys):
+    tallies = list(deployed.api.every("/v1/usage"))
+    runner.print_statements(deployed.api, bounds(min(each["period"] for each in tallies))[0])
+    printed = capsys.readouterr().out
+    assert all(word in printed for word in ("Statement for", "Total", *(each["subscription"] for each in tallies)))
 
 
 def test_no_secret_password_or_login_link_is_in_a_log_or_an_executions_history(deployed, played):

@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -35,11 +36,13 @@ _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 @app.command()
 def demo() -> None:
-    """Deploy the stack on an emulator, and place orders at simulated marketplaces."""
+    """Deploy the stack on an emulator, place orders at simulated marketplaces, and print the statement."""
     output.say("Deploying template.yaml on MiniStack, with IAM enforced. The marketplaces are simulated.")
     quick = {"retry": runner.QUICK_RETRIES}
     with _interruptible(), session.simulated() as around, session.sandbox(around.configuration | quick) as box:
-        passed = runner.play(around.connect(box.api_url), around, runner.STORIES)
+        api, began = around.connect(box.api_url), datetime.now(UTC)
+        passed = runner.play(api, around, runner.STORIES)
+        runner.print_statements(api, began)
     if not passed:
         output.warn("Not every order ended as it should.", "red")
         raise typer.Exit(1)

@@ -8,6 +8,7 @@ import typer
 from orderbridge.domain.subscription import State
 from orderbridge_cli import output
 from orderbridge_cli.api_client import segment
+from orderbridge_cli.commands import ledger, statement
 from orderbridge_cli.commands.options import AsJson, SubscriptionId, connected
 from orderbridge_cli.connection import Connection
 
@@ -54,12 +55,13 @@ def show(
         bool, typer.Option("--marketplace-history", help="Also read the marketplace's own record of statuses.")
     ] = False,
 ) -> None:
-    """Show a subscription, and what happened to it, when, and on whose word."""
+    """Show a subscription, what happened to it, when and on whose word, and its billing actions."""
     path = f"/v1/subscriptions/{segment(subscription)}"
     found, history = connection.api.get(path), connection.api.get(f"{path}/history")["items"]
+    actions = list(connection.api.every(f"{path}/actions"))[::-1]
     if as_json:
         theirs = {"marketplace_history": _statuses(connection, path)} if marketplace_history else {}
-        output.print_json(found | {"history": history} | theirs)
+        output.print_json(found | {"history": history, "actions": actions} | theirs)
         return
     facts = [*zip(COLUMNS, row(found), strict=True), ("E-mail", found["customer"]["email"])]
     shown = ("product", "plan", "plan_name", "quantity", "trial", "test", "ends_at", "kept_until", "application_url")
@@ -71,6 +73,7 @@ def show(
     output.print_table(("", ""), [(name, value) for name, value in facts if value])
     lines = [(output.moment(each["at"]), each["event"], each["state"], each["by"], each["detail"]) for each in history]
     output.print_table(("When (UTC)", "What", "State", "By", "Detail"), lines)
+    statement.print_actions(actions)
     if marketplace_history:
         columns = ("When (UTC)", "Marketplace's status", "Severity", "Code", "Source", "Message", "Details")
         output.print_table(columns, map(_status_row, _statuses(connection, path)))
@@ -134,6 +137,7 @@ def end(
     as_json: AsJson = False,
 ) -> None:
     """Remove the tenant and end the subscription. Cancel it at the marketplace too, or its billing goes on."""
+    ledger.warn_of_unbilled(connection.api, subscription)
     if not yes:
         typer.confirm(f"Remove the tenant of {subscription}? This cannot be undone.", abort=True, err=True)
     _tell(connection, subscription, "end", {}, as_json)

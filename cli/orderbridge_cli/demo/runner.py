@@ -3,13 +3,16 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 from rich.live import Live
 from rich.table import Table
 
+from orderbridge.domain.meter import period_of
 from orderbridge.errors import OrderbridgeError
 from orderbridge_cli import output
 from orderbridge_cli.api_client import Api
+from orderbridge_cli.commands import statement
 from orderbridge_cli.demo import appxite, avaplace, cloudblue, cloudesire
 from orderbridge_cli.demo.scene import Missed, Scene, Story
 from orderbridge_cli.sandbox.session import Surroundings
@@ -48,6 +51,12 @@ def play(api: Api, surroundings: Surroundings, stories: list[Story]) -> bool:
             stop.set()
     output.show(_table(lines))
     return all(line.passed for line in lines)
+
+
+def print_statements(api: Api, since: datetime) -> None:
+    """There are two if a month ended meanwhile."""
+    for period in sorted({period_of(since), period_of(datetime.now(UTC))}):
+        statement.print_statement(statement.fetch(api, period))
 
 
 def _table(lines: list[Line]) -> Table:

@@ -29,7 +29,10 @@ class ReadsBack(Protocol):
 @runtime_checkable
 class TakesActions(Sends, Protocol):
     def read_action(self, name: str, body: object) -> Document:
-        """An action's body in its one spelling. Raises Problem if it is malformed."""
+        """An action's body in its one spelling. Raises Problem if it is malformed.
+
+        A statement takes its amount from the `price`, `quantity` and `currency` of each of its `lines`.
+        """
 
     def objection(self, name: str, body: Document, subscription: Subscription) -> str | None:
         """Why the subscription's state does not allow the action."""
@@ -38,6 +41,7 @@ class TakesActions(Sends, Protocol):
 @dataclass(frozen=True)
 class Tracking:
     result: Document
+    """A statement shows its `order_number`, `status`, `total`, `currency` and `end_customer_name`."""
     finished: bool
     todo: str | None
 

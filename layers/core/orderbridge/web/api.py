@@ -12,12 +12,20 @@ from orderbridge.config import Config
 from orderbridge.errors import Problem
 from orderbridge.services.ports import Ports
 from orderbridge.settings import matches
-from orderbridge.web import gateway, health_routes, ledger_routes, outbox_routes, subscription_routes, usage_routes
+from orderbridge.web import (
+    gateway,
+    health_routes,
+    ledger_routes,
+    outbox_routes,
+    statement_routes,
+    subscription_routes,
+    usage_routes,
+)
 from orderbridge.web.routing import Answer, Call, Caller, Route
 
 ROUTES = [
     route
-    for module in (subscription_routes, usage_routes, ledger_routes, outbox_routes, health_routes)
+    for module in (subscription_routes, usage_routes, ledger_routes, outbox_routes, statement_routes, health_routes)
     for route in module.routes.all
 ]
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 from pydantic import Field
 
 from orderbridge.domain.outbox import Kind, OutboxEntry, Resolution, SendState, entry_id
+from orderbridge.domain.statement import BillingCall, Money, amounts_of
 from orderbridge.domain.value import Value
 from orderbridge.services import outbox, submissions
 from orderbridge.storage.outbox import Outbox
@@ -54,6 +55,23 @@ class EntryList(Value):
     cursor: str | None
 
 
+class Preview(Value):
+    name: str
+    request: Any
+    amounts: tuple[Money, ...]
+    earlier: EntryView | None
+    """What this key has asked for already. Asking again would send nothing."""
+
+
+class ActionList(Value):
+    items: list[BillingCall]
+    cursor: str | None
+
+
+class ActionQuery(Input):
+    cursor: str = Field(default="", pattern=r"^\w{0,64}$")
+
+
 class EntryQuery(Input):
     kind: Kind | None = None
     state: SendState | None = None
@@ -70,9 +88,27 @@ class Resolve(Input):
 )
 def post_action(call: Call) -> EntryView:
     """Ask for a billing action. The same key with the same body gives the first request's entry."""
-    body = call.request.json() if call.request.body.strip() else {}
-    entry = submissions.submit_action(call.ports, call.path["id"], call.path["action"], call.idempotency_key, body)
-    return EntryView.of(entry)
+    return EntryView.of(submissions.submit_action(call.ports, *_action(call)))
+
+
+@routes.add("POST /v1/subscriptions/{id}/actions/{action}/check", Caller.APP, body=dict, reply=Preview, headers=_KEYED)
+def check_action(call: Call) -> Preview:
+    """Show what a billing action would send, or give the error that asking for it would give. Nothing is stored."""
+    entry, is_repeat = submissions.check_action(call.ports, *_action(call))
+    earlier = EntryView.of(entry) if is_repeat else None
+    return Preview(name=entry.name, request=entry.document, amounts=amounts_of(entry), earlier=earlier)
+
+
+def _action(call: Call) -> tuple[str, str, str, object]:
+    body = call.request.json(unique_keys=True) if call.request.body.strip() else {}
+    return call.path["id"], call.path["action"], call.idempotency_key, body
+
+
+@routes.add("GET /v1/subscriptions/{id}/actions", Caller.APP, query=ActionQuery, reply=ActionList)
+def list_actions(call: Call) -> ActionList:
+    """List a subscription's billing actions, newest first, each with its amount and outcome."""
+    found = list(islice(submissions.actions(call.ports, call.path["id"], call.query(ActionQuery).cursor), _PAGE))
+    return ActionList(items=list(map(BillingCall.of, found)), cursor=found[-1].after if found else None)
 
 
 @routes.add("GET /v1/subscriptions/{id}/actions/{key}", Caller.APP, reply=EntryView)

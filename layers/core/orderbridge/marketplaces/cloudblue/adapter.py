@@ -1,6 +1,7 @@
 """CloudBlue Commerce, as the services use it. It has no call for reporting a status."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import httpx
@@ -50,7 +51,9 @@ class Adapter(PushesUsage):
             raise Failure(f"{self._name} lists no completed order for this subscription", Cause.BAD_REPLY, status=404)
         orders.sort(key=lambda order: (order.creation_time or self._now(), order.internal_id or 0))
         shown = Lookup(self.client, self._settings, key)
-        return history.observation(orders, shown, subscription, self._settings, self._now())
+        observed = history.observation(orders, shown, subscription, self._settings, self._now())
+        number = orders[0].order_number
+        return replace(observed, references={**observed.references, "order_number": number}) if number else observed
 
     def expectations(self, subscription: Subscription, observed: Observation) -> Iterator[Expectation]:
         return expectations(observed, Lookup(self.client, self._settings, subscription.key), self._settings)

@@ -11,7 +11,7 @@ from orderbridge.marketplaces.cloudblue.client import Client
 from orderbridge.marketplaces.cloudblue.history import CANCELLATIONS, CHANGE, RENEWAL, SALES
 from orderbridge.marketplaces.cloudblue.replies import Order
 from orderbridge.marketplaces.cloudblue.requests import Attribute, Cancellation, Sales, read_request
-from orderbridge.marketplaces.reading import Document
+from orderbridge.marketplaces.reading import Document, text
 
 _LISTED_AS = {"SALES": (SALES,), "RENEWAL": (RENEWAL,), "CHANGE": (CHANGE,), "CANCELLATION": CANCELLATIONS}
 _MAY_NEED_A_PERSON = {"NP", "WP", "WZ", "LO", "PF", "HL"}
@@ -57,7 +57,8 @@ def follow(client: Client, entry: OutboxEntry) -> Tracking:
             todo = f"The cancellation could not be opened ({failure}). Open order {order.order_number} in CloudBlue."
         order = client.order(order.order_id)
     fields = {"order_id", "order_number", "status", "payment_status", "provisioning_status", "of_status", "total"}
-    result = order.model_dump(include=fields) | {"subscriptions": order.bss_subscriptions}
+    result = order.model_dump(include={*fields, "end_customer_name"})
+    result |= {"subscriptions": order.bss_subscriptions, "currency": text(order.document, "total.code")}
     return Tracking(
         result,
         finished=order.status in {"COMPLETED", "CANCELED", "PROBLEM"},

@@ -1,0 +1,131 @@
+"""`orderbridge statement`."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from orderbridge.domain.statement import FIGURES, Account, Statement
+from orderbridge.errors import Problem
+from orderbridge.services.statements import assembling, files, sheets
+from orderbridge_cli import output
+from orderbridge_cli.api_client import Api
+from orderbridge_cli.commands.options import AsJson, connected
+from orderbridge_cli.connection import Connection
+from orderbridge_cli.errors import CommandError
+
+app = typer.Typer()
+_WHOSE = ("subscription", "customer", "plan", "order_number")
+_CALL = ("name", "created_at", "amount", "currency", "outcome", "status", "reference")
+_ONLY_IF_USED = {"trial", "included", "over_billed", "credited", "currency", "status", "reference", "detail"}
+_HEADINGS = {"name": "What", "created_at": "Asked (UTC)", "order_number": "Order", "over_billed": "Over-billed"}
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    XLSX = "xlsx"
+
+
+_WRITERS = {Format.CSV: files.as_csv, Format.JSON: files.as_json, Format.XLSX: files.as_workbook}
+
+
+@app.command()
+@connected
+def statement(
+    connection: Connection,
+    month: Annotated[str, typer.Argument(help="Such as 2026-12. Months are in UTC.")],
+    asked: Annotated[
+        Format | None, typer.Option("--format", case_sensitive=False, help="Default: the file's suffix, or a table.")
+    ] = None,
+    path: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", dir_okay=False, help="A .csv, .json or .xlsx file.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a month's usage, invoices and orders, by subscription."""
+    try:
+        assembling.checked_period(month)
+    except Problem:
+        raise typer.BadParameter("must be a year and a month, such as 2026-12", param_hint="MONTH") from None
+    form = _format(asked, path, as_json=as_json)
+    found = fetch(connection.api, month)
+    if form is Format.TABLE:
+        print_statement(found)
+        return
+    if path:
+        _save(path, _WRITERS[form](found))
+        output.warn(f"Wrote {path}.", "dim")
+    else:
+        sys.stdout.buffer.write(files.as_csv(found, marked=False) if form is Format.CSV else _WRITERS[form](found))
+    for note in found.notes:
+        output.warn(note)
+
+
+def fetch(api: Api, period: str) -> Statement:
+    pages = [api.get(path := f"/v1/statements/{period}")]
+    while cursor := pages[-1]["cursor"]:
+        pages.append(api.get(path, cursor=cursor))
+    items = (Account.model_validate(item) for page in pages for item in page["items"])
+    return Statement.of(period, items, pages[0]["notes"])
+
+
+def print_statement(found: Statement) -> None:
+    output.say(f"Statement for {found.period}", "bold")
+    usage, calls = sheets.usage(found), sheets.calls(found)
+    totals = [row | {"subscription": "Total"} for row in sheets.usage_totals(found).rows]
+    _print(usage.title, (*_WHOSE, "metric", "trial", *FIGURES, "detail"), [*map(_briefly, usage.rows), *totals])
+    _print(calls.title, (*_WHOSE, *_CALL, "detail"), list(map(_briefly, calls.rows)))
+    _print(*sheets.call_totals(found))
+    if not found.items:
+        output.say("It has no usage, invoices or orders.")
+    for note in found.notes:
+        output.say(note, "dim")
+
+
+def print_actions(actions: Iterable[dict[str, Any]]) -> None:
+    account = Account.model_validate({"marketplace": "", "calls": actions})
+    _print("Billing actions", (*_CALL, "key", "detail"), list(sheets.call_rows(account)))
+
+
+def _briefly(row: sheets.Row) -> sheets.Row:
+    whose = f"{row['subscription'] or row['marketplace']}{' (test)' if row['test'] else ''}"
+    return row | {"subscription": whose, "plan": row["plan_name"] or row["plan"]}
+
+
+def _print(title: str, columns: Sequence[str], rows: Sequence[sheets.Row]) -> None:
+    shown = [name for name in columns if name not in _ONLY_IF_USED or any(row.get(name) for row in rows)]
+    headings = [_HEADINGS.get(name, name.replace("_", " ").capitalize()) for name in shown]
+    if rows:
+        output.print_table(headings, [[_text(row.get(name)) for name in shown] for row in rows], title)
+
+
+def _text(cell: sheets.Cell) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else ""
+    return output.moment(files.text_of(cell)) if isinstance(cell, datetime) else files.text_of(cell)
+
+
+def _format(asked: Format | None, path: Path | None, *, as_json: bool) -> Format:
+    by_suffix = next((each for each in _WRITERS if path and path.suffix.lower() == f".{each}"), None)
+    named = {each for each in (asked, by_suffix, Format.JSON if as_json else None) if each}
+    if len(named) > 1:
+        raise typer.BadParameter(f"both {' and '.join(sorted(named))} are asked for; choose one")
+    form = named.pop() if named else Format.TABLE
+    if path and form is Format.TABLE:
+        raise typer.BadParameter("must end in .csv, .json or .xlsx, or go with --format", param_hint="--output")
+    if form is Format.XLSX and not path and sys.stdout.isatty():
+        raise typer.BadParameter("a workbook cannot be shown here; give --output FILE")
+    return form
+
+
+def _save(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise CommandError(f"{path}: {error.strerror}") from None

@@ -1,0 +1,1 @@
+"""A month's statement: assembling it, and writing it as a file."""

@@ -1,0 +1,121 @@
+"""Gathering a month from the indexes, a page of whole accounts at a time."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from itertools import groupby, islice
+from typing import NamedTuple, TypeVar
+
+from orderbridge.domain.meter import period_of
+from orderbridge.domain.outbox import OutboxEntry
+from orderbridge.domain.statement import Account, BillingCall, MetricLine, Statement
+from orderbridge.domain.subscription import Subscription, split_id
+from orderbridge.domain.terms import Customer
+from orderbridge.errors import Problem
+from orderbridge.marketplaces.billing import TakesOrders
+from orderbridge.services import usage
+from orderbridge.services.ports import Ports
+from orderbridge.services.statements import unlisted
+from orderbridge.storage.calls import ORDERS, ListedCalls, ListingStarts, account_of
+from orderbridge.storage.outbox import Outbox
+from orderbridge.storage.repository import LAST
+from orderbridge.storage.subscriptions import Subscriptions
+from orderbridge.storage.usage import Meters
+
+T = TypeVar("T")
+PAGE = 100
+_UNLISTED_ORDERS = (
+    "If this stack ran a release that had no statements, the orders that it placed then are listed only while they "
+    "need a person. The marketplace has the others."
+)
+
+
+class Page(NamedTuple):
+    items: list[Account]
+    after: str | None
+    """Where the next page starts. A page may be empty and still have a next."""
+    notes: list[str]
+
+
+def checked_period(period: str) -> str:
+    if not re.fullmatch(r"[12][0-9]{3}-(0[1-9]|1[0-2])", period):
+        raise Problem(400, "period: must be a year and a month, such as 2026-12")
+    return period
+
+
+def whole(ports: Ports, period: str) -> Statement:
+    pages = [page(ports, period)]
+    while after := pages[-1].after:
+        pages.append(page(ports, period, after))
+    return Statement.of(period, (item for each in pages for item in each.items), pages[0].notes)
+
+
+def page(ports: Ports, period: str, after: str = "") -> Page:
+    """Subscriptions by id, and then placed orders by time."""
+    period, start = checked_period(period), ListingStarts(ports.table).get()
+    all_listed = start is not None and period_of(start) < period
+    listed = Meters(ports.table).by_period(period, after and f"{period}#{after}#{LAST}")
+    meters = _first_groups((meter for _, meter in listed), lambda each: each.subscription)
+    calls = _first_groups(ListedCalls(ports.table).by_period(period, after), lambda each: each.account)
+    older, searched_to = ([], None) if all_listed else unlisted.calls(ports, period, after)
+
+    # Beyond the place to which every source has been read, an account could lack a part.
+    known = sorted({*meters, *calls, *map(account_of, older)})
+    end = min(filter(None, (searched_to, known[PAGE - 1] if len(known) > PAGE else None)), default=None)
+    names = [name for name in known if end is None or name <= end]
+
+    stored = Outbox(ports.table).get_many(each.entry_id for name in names for each in calls.get(name, ()))
+    found = {each.id: each for each in older} | {key: each.value for key, each in stored.items()}
+    entries, lines = defaultdict(list), defaultdict(list)
+    for entry in sorted(found.values(), key=lambda each: (each.created_at, each.id)):
+        entries[account_of(entry)].append(entry)
+    for tally in usage.tallies(ports, [meter for name in names for meter in meters.get(name, ())]):
+        lines[tally.subscription].append(MetricLine.of(tally))
+    subscriptions = Subscriptions(ports.table).get_many(name for name in names if not name.startswith(ORDERS))
+    items = [
+        _order(entries[name][0])
+        if name.startswith(ORDERS)
+        else _subscription(ports, name, subscriptions.get(name), lines[name], entries[name])
+        for name in names
+    ]
+    return Page(items, end, _notes(ports, period, all_listed=all_listed))
+
+
+def _first_groups(values: Iterable[T], account: Callable[[T], str]) -> dict[str, list[T]]:
+    """One more than a page, which shows whether there is another."""
+    return {name: list(group) for name, group in islice(groupby(values, account), PAGE + 1)}
+
+
+def _subscription(
+    ports: Ports, name: str, found: Subscription | None, lines: list[MetricLine], entries: list[OutboxEntry]
+) -> Account:
+    calls = tuple(map(BillingCall.of, entries))
+    account = Account(subscription=name, marketplace=split_id(name)[0], usage=tuple(lines), calls=calls)
+    if found is None:
+        return account
+    return account.but(
+        customer=found.terms.customer,
+        product=found.terms.product,
+        plan=found.terms.plan,
+        plan_name=ports.config.plan_names.name_of(found.marketplace, found.terms),
+        order_number=found.references.get("order_number") or found.references.get("order_id"),
+        test=found.terms.test,
+    )
+
+
+def _order(entry: OutboxEntry) -> Account:
+    return Account(
+        marketplace=entry.marketplace,
+        customer=Customer(id=entry.document.get("accountId"), name=entry.outcome.get("end_customer_name")),
+        order_number=entry.outcome.get("order_number"),
+        calls=(BillingCall.of(entry),),
+    )
+
+
+def _notes(ports: Ports, period: str, *, all_listed: bool) -> list[str]:
+    current = period_of(ports.now())
+    if period > current:
+        return [f"{period} has not begun: the month is now {current} (UTC)."]
+    notes = [f"{period} is not over, so its figures can still change."] if period == current else []
+    takes_orders = any(isinstance(ports.configured(name), TakesOrders) for name in ports.config.marketplaces)
+    return [*notes, _UNLISTED_ORDERS] if takes_orders and not all_listed else notes

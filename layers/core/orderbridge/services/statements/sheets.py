@@ -1,0 +1,64 @@
+"""A statement as rows and columns, which the table, the CSV and the workbook all show."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from orderbridge.domain.statement import FIGURES, Account, CallTotal, Statement
+
+Cell = str | bool | int | Decimal | datetime | None
+Row = dict[str, Cell]
+
+WHOSE = ("subscription", "marketplace", "customer", "customer_id", "plan", "plan_name", "order_number", "test")
+USAGE = ("metric", "trial", *FIGURES)
+CALL = ("name", "created_at", "amount", "currency", "outcome", "status", "reference", "key")
+
+
+class Sheet(NamedTuple):
+    title: str
+    columns: tuple[str, ...]
+    rows: list[Row]
+
+
+def usage(statement: Statement) -> Sheet:
+    rows = [
+        _whose(account)
+        | {name: getattr(line, name) for name in USAGE}
+        | {"kind": "usage", "detail": "; ".join(filter(None, (line.problem, line.remark)))}
+        for account in statement.items
+        for line in account.usage
+    ]
+    return Sheet("Usage", (*WHOSE, *USAGE, "detail"), rows)
+
+
+def calls(statement: Statement) -> Sheet:
+    rows = [row for account in statement.items for row in call_rows(account)]
+    return Sheet("Invoices and orders", (*WHOSE, *CALL, "detail"), rows)
+
+
+def call_rows(account: Account) -> Iterator[Row]:
+    """A call has a row for each of its currencies."""
+    for call in account.calls:
+        for money in call.amounts or (None,):
+            priced: Row = dict(money) if money else {}
+            yield _whose(account) | {name: value for name, value in call if name != "amounts"} | priced
+
+
+def usage_totals(statement: Statement) -> Sheet:
+    return Sheet("Usage totals", ("metric", *FIGURES), [dict(each) for each in statement.totals.usage])
+
+
+def call_totals(statement: Statement) -> Sheet:
+    rows = [dict(each) for each in statement.totals.calls]
+    return Sheet("Invoice and order totals", tuple(CallTotal.model_fields), rows)
+
+
+def notes(statement: Statement) -> Sheet:
+    rows: list[Row] = [{"kind": "note", "period": statement.period, "detail": each} for each in statement.notes]
+    return Sheet("Notes", ("period", "detail"), rows)
+
+
+def _whose(account: Account) -> Row:
+    own: Row = {name: value for name, value in account if name in WHOSE}
+    return own | {"customer": account.customer.name, "customer_id": account.customer.id}
