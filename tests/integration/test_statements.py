@@ -88,8 +88,30 @@ def test_a_month_has_usage_invoices_and_placed_orders(world, month):
 
 
 def test_a_cloudblue_subscription_has_its_order_number(world):
+    world.configure("blue", usage={"path": "/usage", "body": {"amount": "{quantity}"}})
     use(world, buy(world, "blue"), a=1)
     assert [each["order_number"] for each in world.api.every(MONTH)] == ["SO000001"]
+
+
+def test_a_cloudesire_subscription_has_the_order_that_bought_it(world, cloudesire):
+    key = cloudesire.purchase("Acme")
+    cloudesire.subscriptions[key]["orders"] = [{"url": "order/71"}, {"url": "order/95"}]
+    world.poll()
+    invoice(world, f"desire:{key}", "k")
+    assert [each["order_number"] for each in world.api.every(MONTH)] == ["71"]
+
+
+def test_a_void_after_the_report_shows_as_over_billed_until_it_is_settled(world):
+    def figures():
+        ((line,),) = (each["usage"] for each in world.api.every(MONTH))
+        return [line[name] for name in ("recorded", "billed", "waiting", "over_billed", "credited")]
+
+    use(world, ava := buy(world, "ava"), a=3, b=5)
+    world.flush()
+    world.api.post(f"/v1/subscriptions/{ava}/usage/void", {"events": ["b"], "reason": "mistyped"})
+    assert figures() == [3, 8, -5, 5, 0]
+    world.api.post(f"/v1/subscriptions/{ava}/usage/settle", {"reason": "credit note 4"})
+    assert figures() == [3, 8, 0, 0, 5]
 
 
 def test_totals_equal_the_ledgers_and_keep_outcomes_and_currencies_apart(world, month, cli):

@@ -1,6 +1,7 @@
 """Cloudesire, as the services use it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from orderbridge.domain.job import Done
 from orderbridge.domain.observation import Notice, Observation
@@ -40,7 +41,10 @@ class Adapter:
             raise Failure(f"{self._name}'s reply is not the subscription that was asked for", Cause.BAD_REPLY)
         buyer = self._buyer(document, subscription)
         apology = self._settings.failure_message if self._settings.fail_held_orders else None
-        return subscriptions.observation(document, buyer, known=subscription.known, apology=apology)
+        observed = subscriptions.observation(document, buyer, known=subscription.known, apology=apology)
+        # Renewals and upgrades follow the order that bought it.
+        number = next((subscriptions.id_in(text(each, "url")) for each in objects(document, "orders")), None)
+        return replace(observed, references={**observed.references, "order_number": number}) if number else observed
 
     def tell(self, notice: Notice, subscription: Subscription, observed: Observation) -> None:
         path, languages = f"subscription/{subscription.key}", self._settings.languages
