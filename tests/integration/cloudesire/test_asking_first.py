@@ -1,4 +1,7 @@
+import io
 import json
+import os
+import pty
 
 import pytest
 
@@ -80,3 +83,12 @@ def test_a_repeated_key_is_refused_in_a_file_and_in_a_body(world, cli, cloudesir
     path = f"/v1/subscriptions/{subscription}/actions/invoice"
     assert world.request("POST", path, lines.read_bytes(), headers={"Idempotency-Key": "k"}).status_code == 400
     assert (cli("cloudesire", "invoice", subscription, lines).code, cloudesire.invoices) == (1, {})
+
+
+@pytest.mark.parametrize(("terminals", "asked"), [("stdin stderr", True), ("stdin", False), ("stderr", False)])
+def test_only_who_can_see_the_question_and_answer_it_is_asked(monkeypatch, terminals, asked):
+    ours, theirs = pty.openpty()
+    with os.fdopen(ours), os.fdopen(theirs) as terminal, monkeypatch.context() as patch:
+        for name in ("stdin", "stderr"):
+            patch.setattr(f"sys.{name}", terminal if name in terminals else io.StringIO())
+        assert commands._is_attended() is asked
