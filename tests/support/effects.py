@@ -1,6 +1,9 @@
 """Every call that leaves a function passes through here, where a test can watch it or break it."""
 
+import threading
 from dataclasses import dataclass
+
+_COUNTING = threading.Lock()
 
 
 class Crash(BaseException):
@@ -18,11 +21,12 @@ class Fault:
     skip: int = 0
 
     def strikes(self, description):
-        if self.times <= 0 or self.pattern not in description:
-            return False
-        self.skip -= 1
-        self.times -= self.skip < 0
-        return self.skip < 0
+        with _COUNTING:
+            if self.times <= 0 or self.pattern not in description:
+                return False
+            self.skip -= 1
+            self.times -= self.skip < 0
+            return self.skip < 0
 
     def __call__(self, description, perform):
         if not self.strikes(description):

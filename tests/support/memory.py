@@ -34,7 +34,8 @@ class MemoryTable:
         self._lock = threading.RLock()
 
     def rows(self):
-        return [row for partition in self._partitions.values() for row in partition.values()]
+        with self._lock:
+            return [row for partition in self._partitions.values() for row in partition.values()]
 
     def get(self, key):
         with self._lock:
@@ -104,7 +105,7 @@ class MemoryQueues:
         self._clock = clock
 
     def hint(self, *hints):
-        self.hints += [Message(encode(hint), self._clock(), hint.subscription) for hint in hints]
+        self.hints.extend([Message(encode(hint), self._clock(), hint.subscription) for hint in hints])
 
     def task(self, task, delay=0):
         self.tasks.append(Message(encode(task), self._clock.after(min(math.ceil(delay), MAX_DELAY_SECONDS))))

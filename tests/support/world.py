@@ -26,7 +26,9 @@ MAX_RECEIVES = 10
 
 
 class World:
-    def __init__(self, seed=0, table=None):
+    def __init__(self, seed=None, table=None):
+        """A world with a seed repeats itself exactly, and so sends its reports one at a time."""
+        self._is_seeded = seed is not None
         self.clock = Clock()
         self.effects = Effects()
         self.table = table or MemoryTable()
@@ -43,11 +45,14 @@ class World:
         self.config = registry.configuration("https://provisioner.test", self.marketplaces)
         self.config["api"]["public_url"] = API_URL
         self.millis_left = lambda: 120_000
-        self._random = random.Random(seed)
+        self._random = random.Random(seed or 0)
         self._next_tick = self.clock.after(TICK_SECONDS)
         self.cold_start()
 
     def cold_start(self):
+        for settings in self.config["marketplaces"].values():
+            if self._is_seeded and "usage" in settings:
+                settings["usage"] = {"parallel": 1} | settings["usage"]
         self.bridge = bridge = Bridge()
         bridge.now, bridge.random = self.clock, self._random.random
         bridge.configs = ConfigCache(lambda: exact_json.dumps(self.config), self.clock)

@@ -11,6 +11,8 @@ from orderbridge.errors import OutOfTime
 
 # Kept back for storing an outcome after the last call.
 RESERVE_SECONDS = 5
+MAX_THREADS = 64
+"""The most calls that one invocation makes at once. The pools of connections are as large."""
 
 
 @dataclass

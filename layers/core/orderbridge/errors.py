@@ -1,6 +1,7 @@
 """The ways in which work can fail."""
 
 from enum import StrEnum
+from typing import Any, NamedTuple
 
 
 class Cause(StrEnum):
@@ -25,6 +26,14 @@ class Arrival(StrEnum):
     MAYBE = "maybe"
 
 
+class Reply(NamedTuple):
+    """What a peer answered, unmasked."""
+
+    status: int
+    content: bytes
+    encoding: str
+
+
 class OrderbridgeError(Exception):
     """The base of every error that Orderbridge raises."""
 
@@ -43,19 +52,23 @@ class Failure(OrderbridgeError):
         arrival: Arrival = Arrival.MAYBE,
         status: int | None = None,
         retry_after: float | None = None,
+        reply: Reply | None = None,
     ) -> None:
         super().__init__(message)
         self.cause = cause
         self.arrival = arrival
         self.status = status
         self.retry_after = retry_after
+        self.reply = reply
+        self.result: dict[str, Any] | None = None
+        """What the outbox is to keep of the reply."""
 
 
 class NotFound(Failure):
     """The marketplace has no such thing, or it is another vendor's."""
 
-    def __init__(self, message: str) -> None:
-        super().__init__(message, Cause.REFUSED, arrival=Arrival.REFUSED, status=404)
+    def __init__(self, message: str, reply: Reply | None = None) -> None:
+        super().__init__(message, Cause.REFUSED, arrival=Arrival.REFUSED, status=404, reply=reply)
 
 
 class Outdated(Failure):

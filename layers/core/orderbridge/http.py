@@ -9,7 +9,7 @@ from typing import Any
 import httpx
 
 from orderbridge import budget, exact_json
-from orderbridge.errors import Arrival, Cause, Failure, NotFound
+from orderbridge.errors import Arrival, Cause, Failure, NotFound, Reply
 from orderbridge.telemetry import Metric, measure
 
 TIMEOUT_SECONDS = 10.0
@@ -72,15 +72,15 @@ class Http:
 
     def check(self, response: httpx.Response, explanation: str = "") -> httpx.Response:
         """The reply if it is a success. Otherwise raise the Failure that its status stands for."""
-        status = response.status_code
+        status, reply = response.status_code, reply_of(response)
         if response.is_success and response.content[:100].lstrip().lower().startswith((b"<!doctype html", b"<html")):
             # A proxy's or a maintenance page. It does not show that the call arrived.
-            raise Failure(f"{self.peer} answered {status} with a web page", Cause.BAD_REPLY, status=status)
+            raise Failure(f"{self.peer} answered {status} with a web page", Cause.BAD_REPLY, status=status, reply=reply)
         if response.is_success:
             return response
         message = f"{self.peer} answered {status}" + (f": {explanation[:500]}" if explanation else "")
         if status == 404:
-            raise NotFound(message)
+            raise NotFound(message, reply)
         if status == 401:
             cause, arrival = Cause.UNAUTHORIZED, Arrival.NO
         elif status in {408, 429, 503}:
@@ -89,7 +89,7 @@ class Http:
             cause, arrival = Cause.REFUSED, Arrival.REFUSED
         else:
             cause, arrival = Cause.UNAVAILABLE, Arrival.MAYBE
-        raise Failure(message, cause, arrival=arrival, status=status, retry_after=_retry_after(response))
+        raise Failure(message, cause, arrival=arrival, status=status, retry_after=_retry_after(response), reply=reply)
 
     def json(self, response: httpx.Response, shape: type = dict) -> Any:
         """A reply's JSON, which must be of the given outer shape."""
@@ -118,6 +118,10 @@ class Http:
             response.close()
         headers = [(name, value) for name, value in response.headers.raw if name.lower() != b"content-encoding"]
         return httpx.Response(response.status_code, headers=headers, content=bytes(body), request=request)
+
+
+def reply_of(response: httpx.Response) -> Reply:
+    return Reply(response.status_code, response.content, response.charset_encoding or "utf-8")
 
 
 def error_document(response: httpx.Response) -> dict[str, Any]:

@@ -1,6 +1,10 @@
 """Structured logs, and metrics in CloudWatch's embedded format."""
 
+import json
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from enum import StrEnum
 
@@ -50,4 +54,15 @@ def measure(metric: Metric, value: float | Decimal = 1, *, peer: str | None = No
         metrics.add_dimensions(Stack=stack, Peer=peer)
     unit = next((unit for unit in ("Milliseconds", "Seconds") if metric.endswith(unit)), "Count")
     metrics.add_metric(metric.value, unit, float(value))
-    metrics.flush_metrics()
+    # One write, where `flush_metrics` makes two: CloudWatch drops a line that another thread has written into.
+    sys.stdout.write(json.dumps(metrics.serialize_metric_set(), separators=(",", ":")) + "\n")
+
+
+@contextmanager
+def log_keys(**keys: object) -> Iterator[None]:
+    """Add keys to this thread's lines. The logger's own `append_context_keys` adds them to every thread's."""
+    log.thread_safe_append_keys(**keys)
+    try:
+        yield
+    finally:
+        log.thread_safe_remove_keys(keys)

@@ -5,6 +5,7 @@ Everything is made, and imported, on first use: the webhook function's cold star
 
 import os
 import random
+import threading
 from datetime import UTC, datetime
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING
 from orderbridge.aws.clients import client
 from orderbridge.aws.queues import SqsQueues
 from orderbridge.aws.secrets import read_secret
+from orderbridge.budget import MAX_THREADS
 from orderbridge.config import Config, ConfigCache
 from orderbridge.errors import Arrival, Cause, Failure
 from orderbridge.marketplaces import registry
@@ -33,6 +35,8 @@ class Bridge:
 
     def __init__(self) -> None:
         self.random = random.random
+        # Reports are sent from threads, which must share one reading of the configuration and one adapter.
+        self._lock = threading.RLock()
         # Kept for as long as their settings stay the same, and with them their tokens and keys.
         self._adapters: dict[str, tuple[MarketplaceSettings, Marketplace]] = {}
         self._receivers: dict[str, tuple[MarketplaceSettings, Receiver | None]] = {}
@@ -46,7 +50,8 @@ class Bridge:
 
     @property
     def config(self) -> Config:
-        return self.configs.get()
+        with self._lock:
+            return self.configs.get()
 
     @property
     def api_url(self) -> str:
@@ -104,7 +109,7 @@ class Bridge:
     def http_client(self) -> "httpx.Client":
         import httpx
 
-        return httpx.Client()
+        return httpx.Client(limits=httpx.Limits(max_connections=2 * MAX_THREADS, max_keepalive_connections=MAX_THREADS))
 
     def http(self, peer: str) -> "Http":
         from orderbridge.domain.masking import secrets_in
@@ -122,9 +127,10 @@ class Bridge:
         settings = self.config.marketplaces.get(name) or self.configs.recheck().marketplaces.get(name)
         if settings is None:
             return None
-        if name not in self._adapters or self._adapters[name][0] != settings:
-            self._adapters[name] = (settings, registry.adapter(name, settings, self))
-        return self._adapters[name][1]
+        with self._lock:
+            if name not in self._adapters or self._adapters[name][0] != settings:
+                self._adapters[name] = (settings, registry.adapter(name, settings, self))
+            return self._adapters[name][1]
 
     def receiver(self, name: str) -> "Receiver | None":
         settings = self.config.marketplaces.get(name)

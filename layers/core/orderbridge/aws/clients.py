@@ -1,6 +1,7 @@
 """AWS clients, made on first use."""
 
 import os
+import threading
 from functools import cache
 from typing import Any
 
@@ -8,7 +9,16 @@ from typing import Any
 import botocore.session
 from botocore.config import Config
 
-_CONFIG = Config(connect_timeout=2, read_timeout=5, retries={"mode": "standard", "total_max_attempts": 3})
+from orderbridge.budget import MAX_THREADS
+
+# A client can be shared between threads, and a session cannot.
+_LOCK = threading.Lock()
+_CONFIG = Config(
+    connect_timeout=2,
+    read_timeout=5,
+    max_pool_connections=MAX_THREADS + 1,
+    retries={"mode": "standard", "total_max_attempts": 3},
+)
 
 
 @cache
@@ -18,4 +28,7 @@ def _session() -> Any:
 
 @cache
 def client(service: str) -> Any:
-    return _session().create_client(service, config=_CONFIG, endpoint_url=os.environ.get("LOCAL_ENDPOINT_URL") or None)
+    with _LOCK:
+        return _session().create_client(
+            service, config=_CONFIG, endpoint_url=os.environ.get("LOCAL_ENDPOINT_URL") or None
+        )

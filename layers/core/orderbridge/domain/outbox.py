@@ -10,7 +10,7 @@ from typing import Any, Self
 from orderbridge import exact_json
 from orderbridge.domain.setback import Backoff
 from orderbridge.domain.value import Value, digest
-from orderbridge.errors import Arrival, Failure
+from orderbridge.errors import Arrival, Cause, Failure
 
 # Longer than any invocation: an entry that is still `sending` after this has lost its worker.
 LEASE = timedelta(minutes=5)
@@ -73,7 +73,7 @@ class OutboxEntry(Value):
     discarded: bool = False
     detail: str | None = None
     result: str | None = None
-    """JSON text."""
+    """JSON text. For a report, the reply to its last attempt."""
     todo: str | None = None
     """What a person must do at the marketplace before what was accepted can finish."""
 
@@ -90,6 +90,10 @@ class OutboxEntry(Value):
         return self.state in {SendState.PENDING, SendState.SENDING}
 
     @property
+    def is_waiting_report(self) -> bool:
+        return self.kind is Kind.REPORT and self.state is SendState.PENDING
+
+    @property
     def is_claimed(self) -> bool:
         return self.state is SendState.SENDING or self.following
 
@@ -102,22 +106,29 @@ class OutboxEntry(Value):
         return not self.discarded and (self.todo is not None or (self.is_resolvable and self.due_at is None))
 
     def sending(self, baseline: str | None, now: datetime) -> Self:
-        return self.but(state=SendState.SENDING, sent_at=now, due_at=now + LEASE, baseline=baseline, looks=0)
+        # An earlier attempt's reply would be read as this one's, should this one get none.
+        return self.but(
+            state=SendState.SENDING, sent_at=now, due_at=now + LEASE, baseline=baseline, looks=0, result=None
+        )
 
     def accepted(self, result: object, now: datetime, detail: str | None = None) -> Self:
         due_at = now if self.kind is Kind.ORDER and result else None
         return self.but(state=SendState.ACCEPTED, result=exact_json.dumps(result), detail=detail, due_at=due_at)
 
     def failed(self, failure: Failure, backoff: Backoff, now: datetime) -> Self:
+        entry = self.but(result=exact_json.dumps(failure.result)) if failure.result else self
         match failure.arrival:
             case Arrival.NO:
                 # A proxy may answer 503 for a call that went through, so the baseline is kept for a look first.
-                entry = self if failure.status == 503 else self.but(baseline=None)
+                entry = entry if failure.status == 503 else entry.but(baseline=None)
                 return entry.postponed(str(failure), backoff, now, failure.retry_after)
             case Arrival.REFUSED:
-                return self._given_up(str(failure))
+                return entry._given_up(str(failure))
+            case Arrival.MAYBE if failure.cause is Cause.UNCLEAR and self.in_doubt:
+                # A repeat that gets a reply which proves nothing would get it for ever.
+                return entry._given_up(str(failure))
             case Arrival.MAYBE:
-                return self.unknown(str(failure), now)
+                return entry.unknown(str(failure), now)
 
     def postponed(self, detail: str, backoff: Backoff, now: datetime, retry_after: float | None = None) -> Self:
         since, attempts = self.failing_since or now, self.attempts + 1
@@ -142,7 +153,9 @@ class OutboxEntry(Value):
     def resolved(self, resolution: Resolution, result: object, now: datetime) -> Self:
         match resolution:
             case Resolution.ARRIVED:
-                return self.accepted(result, now, "an operator says that it arrived")
+                return self.accepted(
+                    self.outcome if self.kind is Kind.REPORT else result, now, "an operator says that it arrived"
+                )
             case Resolution.SEND_AGAIN:
                 return self.but(
                     state=SendState.PENDING, due_at=now, attempts=0, failing_since=None, in_doubt=False, baseline=None

@@ -1,14 +1,38 @@
 """A marketplace's `usage` table: the request that reports usage, where its format is not public."""
 
 import re
+from decimal import Decimal
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from orderbridge.budget import MAX_THREADS
 from orderbridge.settings import Section
 
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 OF_A_REPORT = ("metric", "quantity", "report_id", "period_start", "period_end")
+WHOLE = "."
+
+
+class Success(Section):
+    """What a 2xx must hold for its report to count as billed."""
+
+    path: str
+    equals: Any
+
+    @field_validator("path")
+    @classmethod
+    def _is_dotted(cls, path: str) -> str:
+        if path != WHOLE and not re.fullmatch(r"(?!\$\.|/)[^\s.\[\]]+(\.[^\s.\[\]]+)*", path):
+            raise ValueError(f'must be names with dots between them, as in "results.0.ok", or "{WHOLE}" for the whole')
+        return path
+
+    @field_validator("equals")
+    @classmethod
+    def _is_one_value(cls, value: Any) -> Any:
+        if not isinstance(value, bool | int | float | Decimal | str):
+            raise ValueError("must be true, false, a number or a string")
+        return Decimal(str(value)) if isinstance(value, float) else value
 
 
 class PushSettings(Section):
@@ -20,6 +44,8 @@ class PushSettings(Section):
     body: dict[str, Any] | list[Any] | None = None
     quantity: Literal["increment", "period_total"] = "increment"
     idempotent: bool = False
+    success: Success | None = None
+    parallel: int = Field(default=20, ge=1, le=MAX_THREADS, strict=True)
 
     @property
     def address(self) -> str | None:

@@ -9,9 +9,12 @@ from urllib.parse import quote
 import httpx
 
 from orderbridge import exact_json
+from orderbridge.domain.masking import secrets_in
 from orderbridge.domain.meter import bounds
 from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.errors import Arrival, Cause, Failure
+from orderbridge.http import reply_of
+from orderbridge.marketplaces import push_replies
 from orderbridge.marketplaces.billing import ReportRules
 from orderbridge.marketplaces.push_settings import PLACEHOLDER, PushSettings
 from orderbridge.marketplaces.reading import Document
@@ -54,9 +57,17 @@ class PushesUsage(ABC):
     def send_report(self, entry: OutboxEntry) -> Document:
         if self.__usage is None:
             raise Failure("usage is not set", Cause.CONFIGURATION, arrival=Arrival.NO)
-        metric = self.__surroundings.config.metric_id(self.__name, entry.name)
-        self.post_report(*request(entry, self.__usage, {**self.report_ids(entry), "metric": metric}))
-        return {}
+        config = self.__surroundings.config
+        names = {**self.report_ids(entry), "metric": config.metric_id(self.__name, entry.name)}
+        secrets = list(secrets_in(vars(config)))
+        try:
+            reply = reply_of(self.post_report(*request(entry, self.__usage, names)))
+            if self.__usage.success:
+                push_replies.require(self.__usage.success, reply, self.__name, secrets)
+        except Failure as failure:
+            failure.result = push_replies.kept(failure.reply, secrets) if failure.reply else None
+            raise
+        return push_replies.kept(reply, secrets)
 
 
 def request(entry: OutboxEntry, usage: PushSettings, names: Mapping[str, str]) -> tuple[str, object]:

@@ -1,5 +1,6 @@
 """Moving an outbox entry on: write the intent, make the call, write the result."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import timedelta
 from typing import cast
@@ -16,20 +17,23 @@ from orderbridge.services.ledger.review import withdraw_voided
 from orderbridge.services.ports import Ports
 from orderbridge.storage.outbox import Outbox
 from orderbridge.storage.repository import Stored, until_no_conflict
-from orderbridge.telemetry import Metric, log, measure
+from orderbridge.telemetry import Metric, log, log_keys, measure
 
 _FOUND = "the reply was lost, and the marketplace shows that it arrived"
 _TURN = timedelta(seconds=2)
 
+OnReply = Callable[[Failure | None], None]
+"""Told how a call ended, before that is stored."""
 
-def advance(ports: Ports, entry_id: str, *, hurry: bool = False) -> None:
+
+def advance(ports: Ports, entry_id: str, *, hurry: bool = False, on_reply: OnReply = lambda _: None) -> None:
     """Take an entry's next step, if that is due. Of two workers that try at once, one does nothing."""
     stored = Outbox(ports.table).get(entry_id)
     if stored is None or stored.value.due_at is None:
         return
     if is_due(stored.value.due_at, ports.now()) or (hurry and not stored.value.is_claimed):
-        with log.append_context_keys(entry=entry_id, subscription=stored.value.subscription), suppress(Conflict):
-            _Step(ports, stored).take()
+        with log_keys(entry=entry_id, subscription=stored.value.subscription), suppress(Conflict):
+            _Step(ports, stored, on_reply).take()
 
 
 def find(ports: Ports, entry_id: str) -> Stored[OutboxEntry]:
@@ -60,7 +64,8 @@ def set_timer(ports: Ports, entry: OutboxEntry) -> None:
 
 
 class _Step:
-    def __init__(self, ports: Ports, stored: Stored[OutboxEntry]) -> None:
+    def __init__(self, ports: Ports, stored: Stored[OutboxEntry], on_reply: OnReply) -> None:
+        self._on_reply = on_reply
         self._ports = ports
         self._outbox = Outbox(ports.table)
         self._stored = stored
@@ -109,11 +114,14 @@ class _Step:
             return entry.postponed(str(failure), ports.backoff, ports.now(), failure.retry_after)
         sending = self._store(entry.sending(baseline, ports.now()))
         try:
-            return sending.accepted(marketplace.send(sending), ports.now())
+            result = marketplace.send(sending)
         except Failure as failure:
+            self._on_reply(failure)
             return sending.failed(failure, ports.backoff, ports.now())
         except OutOfTime:  # Raised only before a request starts.
             return entry.but(due_at=ports.now() + _TURN)
+        self._on_reply(None)
+        return sending.accepted(result, ports.now())
 
     def _look(self, entry: OutboxEntry) -> OutboxEntry:
         ports = self._ports

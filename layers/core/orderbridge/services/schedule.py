@@ -1,11 +1,12 @@
 """The scheduler's work: the tick, and the tasks that are queued for it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from orderbridge.domain.outage import PROVISIONER, READ, Health
+from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.subscription import State, Subscription
 from orderbridge.messages import Chore, Command, Hint, Task
-from orderbridge.services import outbox, poll, reporting, survey
+from orderbridge.services import poll, reporting, sending, survey
 from orderbridge.services.ledger import watching
 from orderbridge.services.outages import recovery, retrying, waiting
 from orderbridge.services.pacing import while_time
@@ -30,7 +31,7 @@ def tick(ports: Ports) -> None:
     survey.measure_levels(found, ports.usage_alarm_seconds)
     watching.request_relisting(ports)
     now = ports.now()
-    while_time(Outbox(ports.table).unfinished(due_by=now), lambda each: queues.task(Task(Chore.SEND, each.id)))
+    _request_sends(ports, Outbox(ports.table).unfinished(due_by=now))
     due = Subscriptions(ports.table).unfinished(due_by=now)
     worth_a_look = ((place, each) for place, each in due if not waiting.would_call_in_vain(each, known))
     while_time(worth_a_look, lambda each: queues.hint(Hint(each.id)))
@@ -66,8 +67,10 @@ def perform(ports: Ports, task: Task) -> None:
             marketplace, _, state = task.subject.partition(":")
             listed = Subscriptions(ports.table).in_state(State(state), marketplace, after)
             left_at = while_time(((each.id, each) for each in listed), lambda each: queues.hint(Hint(each.id)))
+        case Chore.SEND if task.subject.startswith(sending.REPORTS_OF):
+            left_at = sending.send_due(ports, task.subject.removeprefix(sending.REPORTS_OF), after)
         case Chore.SEND:
-            outbox.advance(ports, task.subject, hurry=task.argument == _NOW)
+            sending.advance(ports, task.subject, hurry=task.argument == _NOW)
         case Chore.FLUSH:
             left_at = reporting.flush(ports, task.subject, after)
         case Chore.CLOSE_USAGE:
@@ -84,10 +87,31 @@ def perform(ports: Ports, task: Task) -> None:
         case Chore.RETRY:
             retrying.retry(ports, task.subject.split())
         case Chore.HURRY_OUTBOX:
-            entries = Outbox(ports.table).unfinished(after=after)
-            left_at = while_time(entries, lambda each: queues.task(Task(Chore.SEND, each.id, _NOW)))
+            if not after:
+                sending.end_own_pauses(ports)
+            left_at = while_time(Outbox(ports.table).unfinished(after=after), lambda each: _hurry_entry(ports, each))
     if left_at:
         queues.task(Task(task.chore, task.subject, left_at))
+
+
+def _request_sends(ports: Ports, due: Iterator[tuple[str, OutboxEntry]]) -> None:
+    """A task for each entry, except that all of a marketplace's reports share one."""
+    requested = set[str]()
+
+    def request(entry: OutboxEntry) -> None:
+        if not entry.is_waiting_report:
+            ports.queues.task(Task(Chore.SEND, entry.id))
+        elif entry.marketplace not in requested:
+            requested.add(entry.marketplace)
+            sending.request(ports, entry.marketplace)
+
+    while_time(due, request)
+
+
+def _hurry_entry(ports: Ports, entry: OutboxEntry) -> None:
+    if entry.is_waiting_report:
+        sending.bring_forward(ports, entry.id)
+    ports.queues.task(Task(Chore.SEND, entry.id, None if entry.is_waiting_report else _NOW))
 
 
 def _hurry(ports: Ports, subscription: Subscription, known: Mapping[str, Health]) -> None:

@@ -5,10 +5,12 @@ from datetime import datetime, timedelta
 
 from orderbridge.domain.outbox import Kind, OutboxEntry, SendState
 from orderbridge.domain.value import Value
-from orderbridge.storage.repository import Repository, Stored, due_place
+from orderbridge.storage.repository import Repository, Stored, due_place, shard, shards
 from orderbridge.storage.table import Index, Key
 
 _LANE = "outbox"
+# Every scheduled run reads each shard, so there are no more than the writes need.
+_SHARDS = 3
 _REPORTS_KEPT = timedelta(days=400)
 
 
@@ -23,7 +25,9 @@ class Outbox(Repository[OutboxEntry]):
         return self.key(value.id)
 
     def work_of(self, value: OutboxEntry) -> Key | None:
-        return due_place(_LANE, value.due_at, value.id)
+        # A report keeps its first place while it is sent, which halves its writes to the index.
+        is_under_way = value.kind is Kind.REPORT and value.state is SendState.SENDING
+        return due_place(shard(_LANE, value.id, _SHARDS), value.created_at if is_under_way else value.due_at, value.id)
 
     def listing_of(self, value: OutboxEntry) -> Key | None:
         return Key(_LANE, value.id) if value.is_resolvable or value.needs_person else None
@@ -40,7 +44,8 @@ class Outbox(Repository[OutboxEntry]):
         return {each.value.id: each for each in self.load_many(map(self.key, ids)).values()}
 
     def unfinished(self, *, due_by: datetime | None = None, after: str = "") -> Iterator[tuple[str, OutboxEntry]]:
-        return self.due(_LANE, due_by, after)
+        listed = self.due([_LANE, *shards(_LANE, _SHARDS)], due_by, after)  # Format 1 had the one lane.
+        return ((place, each) for place, each in listed if due_by is None or (each.due_at and each.due_at <= due_by))
 
     def troubled(self, after: str = "") -> Iterator[OutboxEntry]:
         """What is unknown, refused or stuck at its marketplace, by id."""

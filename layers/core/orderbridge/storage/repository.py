@@ -40,13 +40,13 @@ def until_no_conflict(attempt: Callable[[], R]) -> R:
     return attempt()
 
 
-def shards(partition: str) -> list[str]:
+def shards(partition: str, count: int = _SHARDS) -> list[str]:
     """One partition of an index takes 1,000 writes a second, so a busy one is spread over several."""
-    return [f"{partition}/{number}" for number in range(_SHARDS)]
+    return [f"{partition}/{number}" for number in range(count)]
 
 
-def shard(partition: str, name: str) -> str:
-    return f"{partition}/{zlib.crc32(name.encode()) % _SHARDS}"
+def shard(partition: str, name: str, count: int = _SHARDS) -> str:
+    return f"{partition}/{zlib.crc32(name.encode()) % count}"
 
 
 def due_place(lane: str, due_at: datetime | None, name: str) -> Key | None:

@@ -1,6 +1,7 @@
 """The PlatformStore.Order API."""
 
 import base64
+import threading
 from collections.abc import Callable, Mapping
 from datetime import datetime, timedelta
 from typing import Any
@@ -17,6 +18,9 @@ from orderbridge.marketplaces.reading import Document, at, number, objects, text
 PAGE_SIZE = 100
 _AS_VENDOR = {"orderAccessType": "Vendor"}
 
+Token = tuple[str, datetime]
+"""An access token, and when to replace it."""
+
 
 class Client:
     def __init__(self, settings: Settings, http: Http, now: Callable[[], datetime]) -> None:
@@ -24,7 +28,8 @@ class Client:
         self._http = http
         self._now = now
         self._token_url: str | None = None
-        self._token: tuple[str, datetime] | None = None
+        self._token: Token | None = None
+        self._token_lock = threading.RLock()
 
     def order(self, order_id: str) -> Document:
         return self._get(f"/Order/{quote(order_id, safe='')}", _AS_VENDOR)
@@ -74,10 +79,10 @@ class Client:
     ) -> httpx.Response:
         """Any call below the API's base. `explain` is False where an error might quote a login link."""
         url = str(httpx.URL(f"{self._settings.base_url}/api/asol/ord{path}").copy_merge_params(query))
-        response = self._http.send(method, url, headers=self._authorization(), json=body)
+        token = self._access_token()
+        response = self._http.send(method, url, headers=_bearer(token), json=body)
         if response.status_code == 401:
-            self._token = None
-            response = self._http.send(method, url, headers=self._authorization(), json=body)
+            response = self._http.send(method, url, headers=_bearer(self._access_token(refused=token)), json=body)
         explanation = text(error_document(response), "detail", "message", "title") if explain else None
         return self._http.check(response, explanation or "")
 
@@ -92,18 +97,23 @@ class Client:
             raise Failure(f"{self._http.peer}'s list has no items or totalCount", Cause.BAD_REPLY)
         return objects(document, "items"), int(total)
 
-    def _authorization(self) -> dict[str, str]:
-        if self._token is None or self._now() >= self._token[1]:
-            try:
-                self._token = self._request_token()
-            except Failure as failure:
-                # Whatever became of the token request, the call that needed it was not made.
-                cause = Cause.UNAUTHORIZED if failure.status in {400, 401} else failure.cause
-                message = f"no access token: {failure}"
-                raise Failure(message, cause, arrival=Arrival.NO, retry_after=failure.retry_after) from None
-        return {"Authorization": f"Bearer {self._token[0]}"}
+    def _access_token(self, refused: Token | None = None) -> Token:
+        """Of the threads that find a token expired or refused, one fetches the next for all."""
+        with self._token_lock:
+            if self._token is None or self._token is refused or self._now() >= self._token[1]:
+                self._token = None
+                try:
+                    self._token = self._request_token()
+                except Failure as failure:
+                    # Whatever became of the token request, the call that needed it was not made.
+                    cause = Cause.UNAUTHORIZED if failure.status in {400, 401} else failure.cause
+                    message, status = f"no access token: {failure}", 429 if failure.status == 429 else None
+                    raise Failure(
+                        message, cause, arrival=Arrival.NO, status=status, retry_after=failure.retry_after
+                    ) from None
+            return self._token
 
-    def _request_token(self) -> tuple[str, datetime]:
+    def _request_token(self) -> Token:
         settings = self._settings
         self._token_url = self._token_url or discover(self._http, settings.base_url).token_url
         basic = base64.b64encode(f"{settings.client_id}:{settings.client_secret.get_secret_value()}".encode()).decode()
@@ -120,3 +130,7 @@ class Client:
             raise Failure(f"{self._http.peer}'s reply has no access_token", Cause.BAD_REPLY)
         lifetime = float(min(number(document, "expires_in") or 600, 86400))
         return token, self._now() + timedelta(seconds=lifetime * 0.9)
+
+
+def _bearer(token: Token) -> dict[str, str]:
+    return {"Authorization": f"Bearer {token[0]}"}

@@ -17,7 +17,7 @@ from oauthlib import oauth1
 from pydantic import ValidationError
 
 from orderbridge.errors import Arrival, Cause, Failure
-from orderbridge.http import TIMEOUT_SECONDS, Http, error_document
+from orderbridge.http import TIMEOUT_SECONDS, Http, error_document, reply_of
 from orderbridge.marketplaces.cloudblue import replies, rql
 from orderbridge.marketplaces.cloudblue.replies import Estimate, Order, Reply
 from orderbridge.marketplaces.cloudblue.requests import OrderRequest
@@ -186,7 +186,8 @@ class Client:
         message = text(error_document(response), "message", "error") or ""
         # CloudBlue refuses an invalid order with 500, so the status alone cannot say "retry".
         if "cannot be accepted" in message.lower():
-            raise Failure(message[:1000], Cause.REFUSED, arrival=Arrival.REFUSED, status=response.status_code)
+            reply = reply_of(response)
+            raise Failure(message[:1000], Cause.REFUSED, arrival=Arrival.REFUSED, status=reply.status, reply=reply)
         past_the_end = method == "GET" and response.status_code == 416
         return response if past_the_end else self._http.check(response, message)
 
