@@ -1,10 +1,12 @@
-"""Prints each measure beside its baseline and its target."""
+"""Prints each measure beside its baseline and its target. Names as arguments choose among them."""
 
 import json
 import shutil
 import subprocess
+import sys
 import time
 from collections import Counter
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
@@ -12,7 +14,7 @@ from statistics import median
 from orderbridge.telemetry import Metric
 from orderbridge_cli.project import FUNCTIONS
 from orderbridge_cli.sandbox import emulator
-from tests.benchmarks import bill
+from tests.benchmarks import bill, index_writes, reports
 from tests.benchmarks.rig import rig
 from tests.support.lambdas import ROOT
 from tests.support.layer import runtime
@@ -175,13 +177,29 @@ def idle_month(results, http_requests):
         show(f"  {name}", f"${bill.dollars(used):.2f}")
 
 
-def main():
+def on_the_emulator(measure):
     prepare_boto3()
     with emulator.running() as running:
-        for measure in (cold_starts, warm_calls, one_order):
+        if measure is growth:
+            growth(running)
+        else:
             with rig(running) as stack:
                 measure(stack)
-        growth(running)
+
+
+MEASURES = {
+    **{each.__name__: partial(on_the_emulator, each) for each in (cold_starts, warm_calls, one_order, growth)},
+    "reports": partial(reports.measure, show),
+    "index_writes": partial(index_writes.measure, show),
+}
+
+
+def main():
+    names = sys.argv[1:] or list(MEASURES)
+    if unknown := [name for name in names if name not in MEASURES]:
+        sys.exit(f"There is no measure {unknown[0]}. Choose from {', '.join(MEASURES)}.")
+    for name in names:
+        MEASURES[name]()
 
 
 if __name__ == "__main__":
