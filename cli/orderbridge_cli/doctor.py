@@ -15,6 +15,7 @@ from orderbridge_cli.errors import CommandError
 
 STALE_POLL_SECONDS = 1800
 _PUSH = "Run `orderbridge config push`."
+_WHOSE = "`orderbridge usage export` shows whose it is, and `usage write-off` gives it up."
 
 
 def examine(connection: Connection, file: Path | None) -> Iterator[Check]:
@@ -41,6 +42,34 @@ def examine(connection: Connection, file: Path | None) -> Iterator[Check]:
             yield Check.of(name, fine, flaw, f"See the scheduler's log. {fix}")
         else:
             yield Check.of(name, fine, None if poll["finished_at"] else "none has finished yet", fix, "warn")
+    for backlog in status["usage"]:
+        for flaw, fix in usage_flaws(backlog, status["usage_alarm_seconds"]):
+            yield Check(name=f"{backlog['marketplace']}: unbilled usage", verdict="fail", detail=flaw, fix=fix)
+
+
+def usage_flaws(backlog: Mapping[str, Any], alarm_seconds: int) -> Iterator[tuple[str, str]]:
+    """What raises the usage alarm at one marketplace, each with what to do about it."""
+    problems, troubled = backlog.get("problems", []), backlog.get("troubled", 0)
+    for each in problems:
+        flaw = f"{each['subscription']}, {each['metric']} in {each['period']}: {each['detail']}"
+        yield flaw, usage_remedy(each, over_billed=each["over_billed"])
+    if troubled > len(problems):
+        yield f"{troubled - len(problems)} more cannot be billed, or are over-billed", "They are named as these go."
+    if (age := backlog.get("billable_age_seconds", backlog["age_seconds"])) > alarm_seconds:
+        waited = f"usage has waited {age // 60} minutes"
+        if backlog["obstacle"]:
+            yield f"{waited}: {backlog['obstacle']}", f"Mend the configuration. {_PUSH}"
+        elif backlog.get("pulled"):
+            yield f"{waited} to be pulled", f"Check each metric's endpoint and token at the marketplace. {_WHOSE}"
+        else:
+            yield waited, f"See `orderbridge outbox list`, then run `orderbridge usage flush`. {_WHOSE}"
+
+
+def usage_remedy(meter: Mapping[str, Any], *, over_billed: bool) -> str:
+    figure = f"{meter['subscription']} --metric {meter['metric']} --period {meter['period']} --reason TEXT"
+    if over_billed:
+        return f"Credit the customer, then run `orderbridge usage settle {figure}`."
+    return f"Bill it another way or give it up, then run `orderbridge usage write-off {figure}`."
 
 
 def poll_flaw(poll: Mapping[str, Any]) -> str | None:

@@ -68,9 +68,9 @@ def _notes(found: dict[str, Any]) -> list[str]:
         flaws = filter(None, (doctor.poll_flaw(poll), poll["ailment"]))
         notes += [f"{poll['marketplace']}: {flaw}. See `orderbridge doctor`." for flaw in flaws]
     for each in found["usage"]:
-        if each["waiting"] and (each["obstacle"] or each["age_seconds"] > found["usage_alarm_seconds"]):
-            waited = f"usage has waited {each['age_seconds'] // 60} minutes"
-            notes.append(f"{each['marketplace']}: {each['obstacle'] or waited}.")
+        late = [f"{flaw}. {fix}" for flaw, fix in doctor.usage_flaws(each, found["usage_alarm_seconds"])]
+        held_back = [f"{each['obstacle']}."] if each["waiting"] and each["obstacle"] else []
+        notes += [f"{each['marketplace']}: {note}" for note in late or held_back]
     return list(filter(None, notes))
 
 

@@ -6,10 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
+from orderbridge import exact_json
 from orderbridge_cli import output
 from orderbridge_cli.api_client import Api, segment
 from orderbridge_cli.commands.options import AsJson, SubscriptionId, connected
 from orderbridge_cli.connection import Connection
+from orderbridge_cli.doctor import usage_remedy
 from orderbridge_cli.errors import CommandError
 
 app = typer.Typer()
@@ -84,9 +86,9 @@ def reports(
         (
             each["id"],
             each["name"],
-            *(each["body"][name] for name in ("period", "increment", "total")),
+            *(each["request"][name] for name in ("period", "increment", "total")),
             "discarded" if each["discarded"] else each["state"],
-            each["detail"] or each["result"] or None,
+            each["detail"] or _reply(each),
         )
         for each in found
     ]
@@ -124,7 +126,7 @@ def write_off(
     metric: MetricName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Give up billing the usage that is in no report, and was not pulled. This cannot be undone."""
+    """Give up billing the usage that has not reached its marketplace. This cannot be undone."""
     body = {"reason": reason} | _figure(period, metric)
     _print_tallies(connection.api.post(_path(subscription, "/write-off"), body), as_json=as_json)
 
@@ -158,14 +160,6 @@ def warn_of_unbilled(api: Api, subscription: str) -> None:
         )
 
 
-def remedy(meter: dict[str, Any], *, over_billed: bool) -> str:
-    """What to do about a meter's problem."""
-    figure = f"{meter['subscription']} --metric {meter['metric']} --period {meter['period']} --reason TEXT"
-    if over_billed:
-        return f"Credit the customer, then run `orderbridge usage settle {figure}`."
-    return f"Bill it another way or give it up, then run `orderbridge usage write-off {figure}`."
-
-
 def _print_tallies(usage: dict[str, Any], *, as_json: bool) -> None:
     tallies = usage["items"]
     columns = [*_ALWAYS, *(name for name in _IF_ANY if any(each.get(name) for each in tallies))]
@@ -180,8 +174,13 @@ def _print_tallies(usage: dict[str, Any], *, as_json: bool) -> None:
 def _warn_of_problems(tallies: Sequence[dict[str, Any]]) -> None:
     for each in tallies:
         if problem := each.get("problem"):
-            fix = remedy(each, over_billed=each["pending"] < 0 or each["over_billed"] > 0)
+            fix = usage_remedy(each, over_billed=each["pending"] < 0 or each["over_billed"] > 0)
             output.warn(f"{each['metric']} in {each['period']}: {problem}. {fix}")
+
+
+def _reply(report: dict[str, Any]) -> str | None:
+    reply = report.get("reply") or report["result"]
+    return reply if isinstance(reply, str) else exact_json.dumps(reply) if reply else None
 
 
 def _by(entry: dict[str, Any]) -> str:

@@ -61,12 +61,16 @@ def _usage(scene: Scene) -> str:
     order = avaplace.purchase("Example Courier")
     _delivered(scene, order)
     scene.use_twice(order)
+    tally = f"/v1/subscriptions/{scene.id_of(order)}/usage"
+    typo = {"id": "typo", "subscription": scene.id_of(order), "metric": "api_calls", "quantity": 1_000_000}
+    scene.api.post("/v1/usage", {"events": [typo]})
+    voided = scene.api.post(f"{tally}/void", {"events": ["typo"], "reason": "mistyped"})["results"]
+    scene.expect("the void", [each["status"] for each in voided], ["voided"])
     for _ in range(2):
         scene.api.post("/v1/usage/flush")
-    tally = f"/v1/subscriptions/{scene.id_of(order)}/usage"
     scene.wait("the report to be accepted", lambda: scene.api.get(tally)["items"][0]["reported"])
     scene.expect("reports", [str(each["amount"]) for each in avaplace.usage], ["42.5"])
-    return f"one report of {avaplace.usage[0]['amount']} API calls"
+    return f"one report of {avaplace.usage[0]['amount']} API calls, a mistyped million voided"
 
 
 STORIES = [

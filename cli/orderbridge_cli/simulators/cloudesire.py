@@ -10,7 +10,7 @@ import httpx
 
 from orderbridge import exact_json
 from orderbridge_cli.simulators.base import Document, Refuse, View, body_of, reply
-from orderbridge_cli.simulators.cloudesire_formats import flaw_in_credentials, flaw_in_lines, shown
+from orderbridge_cli.simulators.cloudesire_formats import billing_period, flaw_in_credentials, flaw_in_lines, shown
 from orderbridge_cli.simulators.cloudesire_shop import SECRET as SECRET
 from orderbridge_cli.simulators.cloudesire_shop import Shop
 
@@ -34,6 +34,7 @@ class Cloudesire(Shop):
         self.credentials: dict[str, list[Document]] = {}
         self.statuses: dict[str, list[str]] = defaultdict(list)
         self.tells_totals = True
+        self.tells_periods = True
 
     def settings(self) -> Document:
         return {
@@ -49,7 +50,7 @@ class Cloudesire(Shop):
         one = r"/api/subscription/(\w+)"
         return {
             "GET /api/subscription": self._list,
-            f"GET {one}": lambda request, key: reply(shown(self._find(request, self.subscriptions, key))),
+            f"GET {one}": lambda request, key: reply(self._shown(self._find(request, self.subscriptions, key))),
             r"GET /api/user/(\w+)": lambda request, key: reply(self._find(request, self.users, key)),
             r"GET /api/invoice/(\w+)": lambda request, key: reply(self._find(request, self.invoices, key)),
             f"PATCH {one}": self._patch,
@@ -74,6 +75,10 @@ class Cloudesire(Shop):
             self.subscriptions[key]["oneshotCosts"] = []
             return self._issue(key, [*self.recurring.get(key, []), *self.oneshot.pop(key, [])], "RENEWAL")
 
+    def _shown(self, subscription: Document) -> Document:
+        period = billing_period(subscription, self.timestamp()) if self.tells_periods else {}
+        return period | shown(subscription)
+
     def _admit(self, request: httpx.Request) -> None:
         if request.headers.get("CMW-Auth-Token") != TOKEN and request.headers.get("Authorization") != _BASIC:
             raise Refuse(401, "Bad credentials")
@@ -95,7 +100,7 @@ class Cloudesire(Shop):
         if page < 1 or size > _PAGE_CAP:
             raise self.violation(400, "pageNumber starts at 1, and pageSize is at most 50")
         rows = [
-            {name: value for name, value in shown(each).items() if name != "configurationParameters"}
+            {name: value for name, value in self._shown(each).items() if name != "configurationParameters"}
             for each in found[(page - 1) * size : page * size]
         ]
         return reply(rows, headers={"CMW-TotalPages": str(math.ceil(len(found) / size))} if self.tells_totals else None)
@@ -160,7 +165,7 @@ class Cloudesire(Shop):
             raise Refuse(400, "The currency is not accepted")
         if costs:
             (self.recurring if costs == "recurring" else self.oneshot)[key] = subscription[f"{costs}Costs"] = lines
-            return reply(shown(subscription))
+            return reply(self._shown(subscription))
         invoice = self._issue(key, lines, "CASHED" if query.get("cashed") == "true" else query.get("type", "CUSTOM"))
         return httpx.Response(201, headers={"Location": f"{self.base_url}/api/invoice/{invoice}"})
 

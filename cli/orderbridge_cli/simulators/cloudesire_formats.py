@@ -1,5 +1,8 @@
 """How Cloudesire writes a subscription, and what it takes as a line or a credential."""
 
+import calendar
+from datetime import datetime
+
 from orderbridge_cli.simulators.base import Document
 
 _COST_FIELDS = {"description", "identifier", "price", "quantity", "unit"}
@@ -14,6 +17,22 @@ def shown(subscription: Document) -> Document:
         | subscription
         | {"syndicatedEndpoints": [each["endpoint"] if isinstance(each, dict) else each for each in kept]}
     )
+
+
+def billing_period(subscription: Document, timestamp: str) -> Document:
+    """The period that runs now. Each is `billingPeriod` months long, and the first began with the purchase."""
+    try:
+        bought, now = datetime.fromisoformat(subscription["createdAt"]), datetime.fromisoformat(timestamp)
+    except (KeyError, TypeError, ValueError):
+        return {}
+    bought, length = bought.replace(tzinfo=bought.tzinfo or now.tzinfo), subscription.get("billingPeriod") or 1
+    start, year, month = bought, bought.year, bought.month
+    while True:
+        year, month = year + (month + length - 1) // 12, (month + length - 1) % 12 + 1
+        end = bought.replace(year=year, month=month, day=min(bought.day, calendar.monthrange(year, month)[1]))
+        if end > now:
+            return {"billingPeriodStart": start.isoformat(), "billingPeriodEnd": end.isoformat()}
+        start = end
 
 
 def flaw_in_lines(lines: list[Document], api_version: int, *, issued_now: bool) -> str | None:

@@ -11,6 +11,9 @@ from orderbridge.domain.tally import Correction
 from orderbridge.domain.usage import EXACT
 from orderbridge.domain.value import Value
 
+MAX_WITHDRAWN = 45
+"""So many reports fit in a transaction, beside their meter and the events that are voided."""
+
 
 class Void(Value):
     reason: str
@@ -58,18 +61,8 @@ def without(meter: Meter, gone: Sequence[Point], listed: Callable[[], Iterable[P
             value, latest = _recomputed(
                 meter, [each for each in complete(meter, listed()) if each.number not in numbers]
             )
-        # Of units that were written off, some may be these.
-        spared = min(meter.written_off, max(meter.value - value, ZERO))
-        return meter.but(
-            value=value,
-            latest=latest,
-            base=base,
-            voids=meter.voids + len(numbers),
-            voided=meter.voided + total,
-            written_off=meter.written_off - spared,
-            included=min(meter.included, value),
-            peaks={},
-        )
+        voids, voided = meter.voids + len(numbers), meter.voided + total
+    return meter.with_value(value).but(latest=latest, base=base, voids=voids, voided=voided, peaks={})
 
 
 def complete(meter: Meter, listed: Iterable[Point]) -> list[Point]:
@@ -91,19 +84,17 @@ def _recomputed(meter: Meter, points: list[Point]) -> tuple[Decimal, datetime | 
 
 
 def withdrawn(meter: Meter, entries: Entries, now: datetime) -> Freeze:
-    """If more is in reports than is owed, take back those that surely have not arrived."""
-    if meter.frozen <= meter.owed:
-        return Freeze(meter)
+    """Take back the reports that surely have not arrived. What is still owed goes into a new one."""
     unsettled, shares = meter.unsettled(entries).values(), dict(meter.shares)
     unsent = [each for each in unsettled if each.state in {SendState.PENDING, SendState.REFUSED}]
-    replaced = tuple(each for each in unsent if not each.in_doubt and not each.discarded)
+    replaced = tuple(each for each in unsent if not each.in_doubt and not each.discarded)[:MAX_WITHDRAWN]
     with localcontext(EXACT):
         frozen = meter.frozen - sum(shares.pop(each.id) for each in replaced)
         # What an operator dropped is not billed again, and what of it is voided was not lost after all.
         for each in (each for each in unsent if each.discarded):
             cut = min(shares[each.id], max(frozen - meter.owed, ZERO))
             shares[each.id], frozen = shares[each.id] - cut, frozen - cut
-    return Freeze(meter.but(frozen=frozen, shares=shares, due_at=meter.due_at or now), None, replaced)
+    return Freeze(meter.but(frozen=frozen, shares=shares).due_by(now), None, replaced)
 
 
 def written_off(meter: Meter, reason: str, operator: str | None, now: datetime) -> Meter | None:

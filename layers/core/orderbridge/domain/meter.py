@@ -63,6 +63,8 @@ class Meter(Value):
     voided: Decimal = ZERO
     peaks: dict[str, Decimal] = {}
     """The peak since the start of a marketplace's own billing period, by that start."""
+    pulled_in: datetime | None = None
+    """The start of the billing period in which a level was last pulled."""
 
     frozen: Decimal = ZERO
     """The part of the value that is in reports, or was pulled."""
@@ -100,7 +102,17 @@ class Meter(Value):
             start: max(peak, quantity) if time >= datetime.fromisoformat(start) else peak
             for start, peak in self.peaks.items()
         }
-        return self.but(value=value, latest=latest, events=self.events + 1, peaks=peaks)
+        return self.with_value(value).but(latest=latest, events=self.events + 1, peaks=peaks)
+
+    def with_value(self, value: Decimal) -> Self:
+        """If it falls, the units that are not to be billed are the first to go."""
+        spared = min(self.written_off, max(EXACT.subtract(self.value, value), ZERO))
+        written_off = EXACT.subtract(self.written_off, spared)
+        included = min(self.included, EXACT.subtract(value, written_off))
+        return self.but(value=value, written_off=written_off, included=included)
+
+    def due_by(self, now: datetime) -> Self:
+        return self.but(due_at=min(self.due_at or now, now))
 
     def report_id(self, number: int) -> str:
         return entry_id(Kind.REPORT, self.subscription, f"{self.metric}#{self.period}#{self.trial}#{number}")
@@ -118,6 +130,9 @@ class Meter(Value):
         copied = ("subscription", "metric", "period", "trial", "aggregation", "corrections")
         with localcontext(EXACT):
             reported = self.frozen - share(*SendState)
+            discarded = sum((self.shares[key] for key, each in unsettled.items() if each.discarded), ZERO)
+            # A lower total takes an excess back, unless an operator drops it.
+            excess = reported - self.owed if self.trouble or (discarded < 0 and self.frozen <= self.owed) else ZERO
             return Tally(
                 **{name: getattr(self, name) for name in (*copied, "voided", "included", "written_off", "credited")},
                 recorded=self.value,
@@ -125,8 +140,8 @@ class Meter(Value):
                 pending=self.owed - self.frozen + share(SendState.PENDING, SendState.SENDING),
                 refused=share(SendState.REFUSED),
                 unknown=share(SendState.UNKNOWN),
-                discarded=sum((self.shares[key] for key, each in unsettled.items() if each.discarded), ZERO),
-                over_billed=max(min(reported, self.frozen) - self.owed, ZERO),
+                discarded=discarded,
+                over_billed=max(excess, ZERO),
                 problem=self.trouble.detail if self.trouble else None,
                 remark=self.remark,
             )
@@ -207,9 +222,10 @@ def reading(
         return max((peak_since(each, since) for each in current), default=ZERO), current
     if aggregation == "last":
         last = max((each for each in meters if each.has_own_events), key=lambda each: each.latest or now, default=None)
-        return (
-            (last.value, [*current, last]) if last and (last in current or last.carry_over is not False) else (ZERO, [])
-        )
+        replaced = [each for each in meters if each in current or each.pulled_in == since]
+        if last is None or (last not in current and last.carry_over is False):
+            return ZERO, replaced
+        return last.value, [each for each in meters if each in replaced or each.period >= last.period]
     with localcontext(EXACT):
         return sum((max(each.owed, each.frozen) for each in meters), ZERO), meters
 

@@ -1,13 +1,16 @@
 """Usage at a marketplace that pulls it, and bills by periods of its own."""
 
 import calendar
-from datetime import datetime
+from datetime import datetime, timedelta
+from decimal import localcontext
 
-from orderbridge.domain.meter import Meter, billable, bounds, peak_since
+from orderbridge.domain.meter import ZERO, Meter, billable, bounds, peak_since
 from orderbridge.domain.subscription import Subscription
+from orderbridge.domain.usage import EXACT
 
 PERIOD_START, PERIOD_END, PERIOD_MONTHS = "period_started_at", "period_ends_at", "period_months"
 """The references by which an observation gives the billing period."""
+_TIME_TO_PULL = timedelta(days=1)
 
 
 def period_start(subscription: Subscription, now: datetime) -> datetime:
@@ -35,31 +38,50 @@ def lacks_peak(meter: Meter, since: datetime) -> bool:
 
 def pulled(meter: Meter, since: datetime) -> Meter:
     """Only a level can fall: a counter must not, and a peak that the marketplace has seen stays seen."""
-    match meter.aggregation:
-        case "sum":
-            return meter.but(frozen=max(meter.frozen, meter.owed))
-        case "max":
-            return meter.but(frozen=max(meter.frozen, min(peak_since(meter, since), meter.owed)))
-        case "last":
-            return meter.but(frozen=meter.owed)
+    with localcontext(EXACT):
+        match meter.aggregation:
+            case "sum":
+                return meter.but(frozen=max(meter.frozen, meter.owed))
+            case "max":
+                frozen = max(meter.frozen, peak_since(meter, since) + meter.credited)
+                # A gauge shows what was written off too, which is then billed after all.
+                spared = min(meter.written_off, max(frozen - meter.owed, ZERO))
+                return meter.but(frozen=frozen, written_off=meter.written_off - spared)
+            case "last":
+                return meter.but(frozen=meter.owed + meter.written_off, written_off=ZERO, pulled_in=since)
 
 
 def with_trial_included(meter: Meter, subscription: Subscription) -> Meter:
     if billable([meter], subscription) or meter.owed <= meter.frozen:
         return meter
-    return meter.but(included=meter.included + meter.owed - meter.frozen)
+    with localcontext(EXACT):
+        return meter.but(included=meter.included + meter.owed - meter.frozen)
+
+
+def will_fall(meter: Meter, subscription: Subscription, now: datetime) -> bool:
+    """Whether the next pull takes back what was pulled and is not owed."""
+    if meter.aggregation != "last" or _has_ended(subscription) or not billable([meter], subscription):
+        return False
+    since = period_start(subscription, now)
+    return meter.pulled_in == since or (meter.latest is not None and meter.latest >= since)
 
 
 def why_never_pulled(meter: Meter, subscription: Subscription, now: datetime) -> str | None:
     """Why what is left of the meter is in no answer that the marketplace will still ask for."""
-    if subscription.over_at and (subscription.ended_at or subscription.kept_until):
+    if _has_ended(subscription):
         return "the subscription has ended"
     since = period_start(subscription, now)
-    is_past = (
-        meter.aggregation == "max"
-        and peak_since(meter, since) < meter.owed
-        and peak_since(meter, since) <= meter.frozen
-    )
-    if is_past or (meter.aggregation == "last" and not meter.carry_over and meter.latest and meter.latest < since):
-        return "its billing period is over"
-    return None
+    match meter.aggregation:
+        case "sum":
+            is_past = False
+        case "max":
+            is_past = EXACT.add(peak_since(meter, since), meter.credited) <= meter.frozen
+        case "last" if meter.carry_over is False:
+            is_past = meter.latest is not None and meter.latest < since
+        case "last":  # It is still the answer, unless a later month has a level of its own.
+            is_past = bounds(meter.period)[1] <= since < now - _TIME_TO_PULL
+    return "its billing period is over" if is_past else None
+
+
+def _has_ended(subscription: Subscription) -> bool:
+    return bool(subscription.over_at and (subscription.ended_at or subscription.kept_until))

@@ -102,9 +102,8 @@ def _commit(ports: Ports, group: list[_Candidate]) -> dict[int, Verdict]:
         meter = (
             changed[key][0] if key in changed else stored[key].value if key in stored else _new_meter(ports, candidate)
         )
-        if not meter.has_own_events:
-            meter = meter.but(carry_over=bool(ports.config.metrics[event.metric].carry_over))
-        meter = meter.add(event.quantity, candidate.time).but(due_at=min(meter.due_at or now, now))
+        carry_over = bool(ports.config.metrics[event.metric].carry_over)
+        meter = meter.add(event.quantity, candidate.time).but(carry_over=carry_over).due_by(now)
         changed[key] = meter, candidate.subscription
         # An event with no time is in the month of this moment, which must be the one that chose its meter.
         at = now if event.time else candidate.time

@@ -1,19 +1,21 @@
 """Reading the ledger: for people, and for a marketplace that pulls."""
 
-from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
 
 from orderbridge.domain import corrections, pulling
 from orderbridge.domain.meter import ZERO, Meter, Tally, billable, reading
-from orderbridge.errors import Conflict, Problem
+from orderbridge.domain.subscription import Subscription
+from orderbridge.errors import Problem
 from orderbridge.marketplaces.billing import BillsUsage, PullsUsage, RefusesUsage
 from orderbridge.marketplaces.inbound import Inbound
 from orderbridge.marketplaces.reading import checked_id
 from orderbridge.services import intake, operate
-from orderbridge.services.ledger.review import assessed
+from orderbridge.services.ledger.review import assessed, carries
 from orderbridge.services.ports import Ports
 from orderbridge.storage.outbox import Outbox
+from orderbridge.storage.repository import until_no_conflict
 from orderbridge.storage.usage import CountedEvents, Meters
 
 
@@ -50,10 +52,15 @@ def pull(ports: Ports, name: str, metric: str, request: Inbound) -> Decimal:
 
     subscription = operate.subscription(ports, f"{name}:{intake.verified(ports, name, verify)}")
     known = ports.config.metric_named(name, metric) or ports.configs.recheck().metric_named(name, metric)
-    meters, now = Meters(ports.table), ports.now()
-    stored = meters.of(subscription.id, known or metric) if known or checked_id(metric.replace(".", "_")) else []
-    if not stored and not known:
+    if not known and not (checked_id(metric.replace(".", "_")) and Meters(ports.table).of(subscription.id, metric)):
         raise Problem(404, "That metric is not in the configuration.")
+    return until_no_conflict(partial(_answer, ports, subscription, known or metric))
+
+
+def _answer(ports: Ports, subscription: Subscription, metric: str) -> Decimal:
+    """It is stored before it is given, or a void could make a counter fall."""
+    meters, now = Meters(ports.table), ports.now()
+    stored = meters.of(subscription.id, metric)
     since = pulling.period_start(subscription, now)
     ready = [_prepared(ports, each, since) for each in billable((each.value for each in stored), subscription)]
     # By the rule of the latest month, whatever the configuration says now. One answer cannot follow two rules.
@@ -62,16 +69,16 @@ def pull(ports: Ports, name: str, metric: str, request: Inbound) -> Decimal:
     after = {meters.key_of(each): pulling.pulled(each, since) for each in counted}
     for each in stored:
         meter = after.get(meters.key_of(each.value), each.value).but(carry_over=each.value.carry_over)
+        if meter.frozen != each.value.frozen:
+            meter = meter.but(due_at=now)  # Whatever is left to do for it has not waited yet.
         if (meter := assessed(ports, meter, subscription)) != each.value:
-            with suppress(Conflict):  # The next pull will write it.
-                meters.store(meter, each.version)
+            meters.store(meter, each.version)
     return value
 
 
 def _prepared(ports: Ports, meter: Meter, since: datetime) -> Meter:
-    if meter.carry_over is None and (settings := ports.config.metrics.get(meter.metric)):
-        meter = meter.but(carry_over=settings.carry_over)
-    if not pulling.lacks_peak(meter, since):
+    meter = meter.but(carry_over=carries(ports, meter))
+    if not pulling.lacks_peak(meter, since) or ports.now() > CountedEvents.kept_until(meter.period):
         return meter
     try:
         points = corrections.complete(meter, CountedEvents(ports.table).points(meter))

@@ -62,7 +62,7 @@ def void_usage(call: Call) -> VoidResults:
 
 @routes.add("POST /v1/subscriptions/{id}/usage/write-off", Caller.ADMIN, body=Correcting, reply=Corrected)
 def write_off_usage(call: Call) -> Corrected:
-    """Give up billing the usage that is in no report, and was not pulled."""
+    """Give up billing the usage that has not reached its marketplace."""
     return _correct(call, "write_off")
 
 

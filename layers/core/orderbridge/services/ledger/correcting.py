@@ -50,7 +50,11 @@ def void(ports: Ports, subscription: Subscription, ids: Sequence[str], entry: Vo
     log.info(
         "Voided usage", subscription=subscription.id, events=sum(each.status == "voided" for each in results.values())
     )
-    return [results.get(each) or _rejected(each, _UNKNOWN) for each in ids]
+    ordered = []
+    for name in ids:
+        ordered.append(result := results.get(name) or _rejected(name, _UNKNOWN))
+        results[name] = _duplicate(name) if result.status == "voided" else result
+    return ordered
 
 
 def correct(
@@ -71,6 +75,7 @@ def correct(
             return None
         draft, said = Draft(ports, stored, subscription), (entry.reason, entry.operator, entry.at)
         if kind == "write_off":
+            draft.withdraw("it was written off")
             changed = corrections.written_off(draft.meter, *said)
         else:
             changed = corrections.settled(draft.meter, draft.entries, *said)
@@ -85,8 +90,8 @@ def correct(
     ]
     corrected = [meter for key in keys if (meter := until_no_conflict(partial(attempt, key)))]
     if not corrected:
-        nothing = "waits outside a report" if kind == "write_off" else "is over-billed"
-        raise Problem(409, f"None of that usage {nothing}.")
+        nothing = "waits to be billed" if kind == "write_off" else "is over-billed"
+        raise Problem(409, f"None of that usage {nothing}. If a report of it is unknown, resolve that first.")
     return corrected
 
 
@@ -106,7 +111,7 @@ def _void(ports: Ports, subscription: Subscription, key: Key, keys: list[Key], e
     for each in events.load_many(keys).values():
         counted, name = each.value, each.value.event.id
         if counted.void:
-            results[name] = VoidResult(id=name, status="duplicate", reason="it was voided already")
+            results[name] = _duplicate(name)
         elif stored is None:
             results[name] = _rejected(name, _UNKNOWN)
         elif reason := corrections.objection(stored.value, counted.point):
@@ -118,7 +123,7 @@ def _void(ports: Ports, subscription: Subscription, key: Key, keys: list[Key], e
     if stored and gone:
         draft = Draft(ports, stored, subscription)
         meter = corrections.without(stored.value, gone, lambda: events.points(stored.value))
-        draft.meter = meter.but(due_at=meter.due_at or ports.now())
+        draft.meter = meter.due_by(ports.now())
         ports.table.write(*puts, *draft.puts())
     return results
 
@@ -131,6 +136,10 @@ def _meter_of(ports: Ports, counted: Counted, subscription: Subscription) -> Key
     # Format 1 did not keep which of the month's two meters counted an event.
     trial = usage.in_trial(moment, subscription)
     return key(trial if ports.table.get(key(trial)) else not trial)
+
+
+def _duplicate(event_id: str) -> VoidResult:
+    return VoidResult(id=event_id, status="duplicate", reason="it was voided already")
 
 
 def _rejected(event_id: str, reason: str) -> VoidResult:

@@ -1,6 +1,7 @@
 """Looking at one meter: hand on what can be, carry its level over, and say what is left for a person."""
 
 from datetime import datetime
+from functools import partial
 
 from orderbridge.domain import corrections, pulling
 from orderbridge.domain.meter import Base, Entries, Freeze, Meter, Trouble, billable, bounds, freeze, period_of
@@ -8,6 +9,7 @@ from orderbridge.domain.outbox import OutboxEntry, SendState
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.usage import EXACT, MAX_AGE
 from orderbridge.marketplaces.billing import PullsUsage, TakesReports
+from orderbridge.messages import Chore, Task
 from orderbridge.services import operate
 from orderbridge.services.ports import Ports
 from orderbridge.storage.outbox import Outbox
@@ -19,25 +21,32 @@ from orderbridge.storage.usage import Meters
 def review(ports: Ports, key: Key, *, report: bool = True, rewrite: bool = False) -> OutboxEntry | None:
     """Gives the new report, if there is one, for the caller to send. `rewrite` stores even what has not changed."""
 
-    def attempt() -> OutboxEntry | None:
+    def attempt(key: Key) -> tuple[OutboxEntry | None, Key | None]:
         stored = Meters(ports.table).load(key)
         if stored is None:
-            return None
+            return None, None
         draft = Draft(ports, stored, operate.subscription(ports, stored.value.subscription))
         new = draft.freeze() if report else None
         carried = draft.carry_over() if report else []
         if puts := [*draft.puts(rewrite=rewrite or bool(carried)), *carried]:
             ports.table.write(*puts)
-        return new
+        return new, carried[0].key if carried else None
 
-    return until_no_conflict(attempt)
+    first, following = until_no_conflict(partial(attempt, key))
+    while following:  # A level goes on through every month that has no event.
+        new, following = until_no_conflict(partial(attempt, following))
+        if new:
+            ports.queues.task(Task(Chore.SEND, new.id))
+    return first
 
 
 def withdraw_voided(ports: Ports, report: OutboxEntry) -> None:
     """For a report that is about to be tried again: its units may have been voided while it was under way."""
-    for each in Meters(ports.table).of(report.subscription or "", report.name):
-        if report.id in each.value.shares and each.value.frozen > each.value.owed:
-            review(ports, Meters(ports.table).key_of(each.value), report=False)
+    meters = Meters(ports.table)
+    for meter in (each.value for each in meters.of(report.subscription or "", report.name)):
+        if report.id in meter.shares and meter.frozen > meter.owed:
+            for _ in range(0, len(meter.shares), corrections.MAX_WITHDRAWN):
+                review(ports, meters.key_of(meter), report=False)
 
 
 def assessed(ports: Ports, meter: Meter, subscription: Subscription) -> Meter:
@@ -46,7 +55,7 @@ def assessed(ports: Ports, meter: Meter, subscription: Subscription) -> Meter:
     is_pulled = isinstance(marketplace, PullsUsage)
     meter = pulling.with_trial_included(meter, subscription) if is_pulled else meter
     left, detail = EXACT.subtract(meter.owed, meter.frozen), None
-    if left < 0 and not _falls_by_itself(marketplace, meter):
+    if left < 0 and not _will_fall(marketplace, meter, subscription, now):
         detail = f"{-left:f} is over-billed"
     elif left > 0 and marketplace is None:
         detail = f"{left:f} cannot be billed: no marketplace is configured as {subscription.marketplace}"
@@ -56,24 +65,28 @@ def assessed(ports: Ports, meter: Meter, subscription: Subscription) -> Meter:
     closes_at = bounds(meter.period)[1]
     if left:
         due_at: datetime | None = min(meter.due_at or now, now) if is_pulled or meter.due_at is None else meter.due_at
-    elif _carries(ports, meter):
+    elif carries(ports, meter):
         due_at = closes_at if now < closes_at else meter.due_at
     else:
         due_at = None
     return meter.but(trouble=trouble, due_at=due_at)
 
 
-def _falls_by_itself(marketplace: object, meter: Meter) -> bool:
+def carries(ports: Ports, meter: Meter) -> bool | None:
+    """Whether its level stands in a month with no event. None for format 1's, while the configuration is silent.
+
+    The configuration can always stop a level, or it would be billed for ever.
+    """
+    settings = ports.config.metrics.get(meter.metric)
+    if settings is None or {settings.aggregation, meter.aggregation} != {"last"} or settings.carry_over is False:
+        return False
+    return settings.carry_over if meter.carry_over is None else meter.carry_over
+
+
+def _will_fall(marketplace: object, meter: Meter, subscription: Subscription, now: datetime) -> bool:
     if isinstance(marketplace, TakesReports):
         return marketplace.report_rules().totals
-    return isinstance(marketplace, PullsUsage) and meter.aggregation == "last"
-
-
-def _carries(ports: Ports, meter: Meter) -> bool:
-    settings = ports.config.metrics.get(meter.metric)
-    if settings is None or settings.aggregation != "last" or meter.aggregation != "last":
-        return False
-    return bool(settings.carry_over if meter.carry_over is None else meter.carry_over)
+    return isinstance(marketplace, PullsUsage) and pulling.will_fall(meter, subscription, now)
 
 
 class Draft:
@@ -89,14 +102,14 @@ class Draft:
     def entries(self) -> Entries:
         return {key: each.value for key, each in self._reports.items()}
 
-    def withdraw(self) -> None:
-        self._take(corrections.withdrawn(self.meter, self.entries, self._ports.now()), "its units were voided")
+    def withdraw(self, why: str) -> None:
+        self._take(corrections.withdrawn(self.meter, self.entries, self._ports.now()), why)
 
     def freeze(self) -> OutboxEntry | None:
         marketplace = self._ports.configured(self._subscription.marketplace)
         if not isinstance(marketplace, TakesReports) or marketplace.missing_usage_setting():
             return None
-        self.withdraw()
+        self._withdraw_excess()
         totals, was_due = marketplace.report_rules().totals, self.meter.due_at
         frozen = freeze(self.meter, self.entries, self._subscription, totals=totals, now=self._ports.now())
         self._take(frozen, "a later total replaced it")
@@ -108,7 +121,7 @@ class Draft:
         """Once its month is over, a level becomes the base of the next month's meter."""
         ports, meter, subscription = self._ports, self.meter, self._subscription
         starts_at, now = bounds(meter.period)[1], ports.now()
-        if now < starts_at or not _carries(ports, meter):
+        if now < starts_at or not carries(ports, meter):
             return []
         if meter.owed == meter.frozen:
             self.meter = meter.but(due_at=None)
@@ -125,16 +138,21 @@ class Draft:
             return []
         if not found and not meter.value:
             return []
-        level = {} if after.has_own_events else {"value": base.value, "latest": base.latest, "due_at": now}
-        after = assessed(ports, after.but(base=base, **level), subscription)
+        if not after.has_own_events:
+            after = after.with_value(base.value).but(latest=base.latest).due_by(now)
+        after = assessed(ports, after.but(base=base), subscription)
         return [meters.put(after, found.version if found else None)]
 
     def puts(self, *, rewrite: bool = False) -> list[Put]:
-        self.withdraw()
+        self._withdraw_excess()
         self.meter = assessed(self._ports, self.meter, self._subscription)
         if self.meter == self._stored.value and not rewrite:
             return []
         return [Meters(self._ports.table).put(self.meter, self._stored.version), *self._report_puts]
+
+    def _withdraw_excess(self) -> None:
+        if self.meter.frozen > self.meter.owed:
+            self.withdraw("it was taken back, because less is owed now")
 
     def _take(self, change: Freeze, why_replaced: str) -> None:
         self.meter, outbox = change.meter, Outbox(self._ports.table)

@@ -7,7 +7,7 @@ from itertools import islice
 from orderbridge.domain.meter import Meter
 from orderbridge.domain.outbox import Kind
 from orderbridge.domain.value import Value
-from orderbridge.marketplaces.billing import TakesReports
+from orderbridge.marketplaces.billing import PullsUsage, TakesReports
 from orderbridge.messages import Chore, Task
 from orderbridge.services import usage
 from orderbridge.services.ledger.review import review
@@ -25,6 +25,8 @@ class UsageProblem(Value):
     period: str
     detail: str
     since: datetime
+    over_billed: bool
+    """If so it is to be settled, and otherwise written off."""
 
 
 class UsageBacklog(Value):
@@ -32,6 +34,9 @@ class UsageBacklog(Value):
     waiting: int
     age_seconds: int
     obstacle: str | None
+    pulled: bool = False
+    billable_age_seconds: int = 0
+    """The age of the oldest that can still be billed."""
     troubled: int = 0
     """How many meters cannot be billed, or are over-billed."""
     problems: list[UsageProblem] = []
@@ -43,8 +48,10 @@ def backlogs(ports: Ports) -> list[UsageBacklog]:
     times: dict[str, list[datetime]] = defaultdict(list)
     troubled: dict[str, list[Due]] = defaultdict(list)
     for due in meters.all_due(now):
-        times[due.marketplace].append(due.since)
-        troubled[due.marketplace] += [due] if due.troubled else []
+        if due.troubled:
+            troubled[due.marketplace].append(due)
+        else:
+            times[due.marketplace].append(due.since)
     for _, entry in islice(Outbox(ports.table).unfinished(), _MAX_REPORTS):
         if entry.kind is Kind.REPORT:
             times[entry.marketplace].append(entry.created_at)
@@ -53,26 +60,39 @@ def backlogs(ports: Ports) -> list[UsageBacklog]:
         for name in ports.config.marketplaces
         if isinstance(ports.marketplace(name), TakesReports) and not usage.refusal(ports, name)
     ]
+
+    def age(moments: list[datetime]) -> int:
+        return int((now - min(moments, default=now)).total_seconds())
+
     return [
         UsageBacklog(
             marketplace=name,
-            waiting=len(times[name]),
-            age_seconds=int((now - min(times[name], default=now)).total_seconds()),
+            waiting=len(times[name]) + len(troubled[name]),
+            age_seconds=age([*times[name], *(due.since for due in troubled[name])]),
+            billable_age_seconds=age(times[name]),
+            pulled=isinstance(ports.configured(name), PullsUsage),
             obstacle=usage.obstacle(ports, name),
             troubled=len(troubled[name]),
-            problems=_problems(meters, sorted(troubled[name])[:_MAX_NAMED]),
+            problems=_problems(meters, sorted(troubled[name], key=lambda due: due.since)[:_MAX_NAMED]),
         )
-        for name in dict.fromkeys([*pushed, *sorted(times)])
+        for name in dict.fromkeys([*pushed, *sorted({*times, *troubled})])
     ]
 
 
 def _problems(meters: Meters, oldest: list[Due]) -> list[UsageProblem]:
     found = (each.value for each in meters.load_many(due.key for due in oldest).values()) if oldest else ()
-    return [
-        UsageProblem(subscription=each.subscription, metric=each.metric, period=each.period, **dict(each.trouble))
+    problems = [
+        UsageProblem(
+            subscription=each.subscription,
+            metric=each.metric,
+            period=each.period,
+            over_billed=each.frozen > each.owed,
+            **dict(each.trouble),
+        )
         for each in found
         if each.trouble
     ]
+    return sorted(problems, key=lambda each: (each.since, each.subscription, each.metric, each.period))
 
 
 def request_relisting(ports: Ports) -> None:
