@@ -122,6 +122,21 @@ def test_usage_that_is_not_set_up_not_getting_through_or_unknown_raises_one(worl
     assert raised() == {alarm}
 
 
+@pytest.mark.parametrize("ended", [False, True])
+def test_usage_that_is_not_pulled_raises_one_and_at_once_if_it_never_will_be(world, cloudesire, raised, ended):
+    key = cloudesire.purchase("Acme")
+    world.settle()
+    event = {"id": "1", "subscription": f"desire:{key}", "metric": "api_calls", "quantity": 900}
+    world.api.post("/v1/usage", {"events": [event]})
+    if ended:
+        cloudesire.cancel(key)
+    world.advance(minutes=10 if ended else 190)
+    assert raised() == {"OldUsageAlarm"}
+    world.api.post(f"/v1/subscriptions/desire:{key}/usage/write-off", {"reason": "agreed"})
+    world.advance(minutes=10)
+    assert raised() == set()
+
+
 @pytest.mark.parametrize(("limit_hours", "waited_hours", "late"), [(1, 2, True), (30, 5, False)])
 def test_status_names_old_usage_when_the_alarm_does(world, avaplace, cli, limit_hours, waited_hours, late):
     world.bridge.usage_alarm_seconds = limit_hours * 3600

@@ -69,7 +69,8 @@ def test_the_ledger_balances_against_what_the_marketplace_got(world, avaplace, l
         if chance.random() < 0.15:
             ledger.correct(chance.choice(["write-off", "settle"]))
         world.request("POST", "/v1/usage/flush")
-        world.queues.tasks += [each.copy() for each in world.queues.tasks if chance.random() < 0.3]
+        # Only among the newest, or the copies of a message that waits would multiply with every round.
+        world.queues.tasks += [each.copy() for each in world.queues.tasks[-12:] if chance.random() < 0.3]
         world.advance(chance.choice([0, 1, 5, 400]))
         world.effects.interceptors = []
         recorded, reported, pending, refused, unknown, voided, written_off, credited = figures()
