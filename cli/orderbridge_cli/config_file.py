@@ -16,7 +16,8 @@ from dotenv import dotenv_values
 from orderbridge import exact_json
 from orderbridge.config import Config, ConfigError
 from orderbridge.settings import MarketplaceSettings
-from orderbridge_cli.text_files import read_text
+from orderbridge_cli import text_files
+from orderbridge_cli.errors import CommandError
 
 S = TypeVar("S", bound=MarketplaceSettings)
 
@@ -46,9 +47,9 @@ def secrets_file(path: Path) -> Path:
     return path.parent / f"{path.stem}.env"
 
 
-def load(path: Path, environment: Mapping[str, str] = os.environ) -> ConfigFile:
+def load(path: Path, environment: Mapping[str, str] = os.environ, encoding: str | None = None) -> ConfigFile:
     """Raises ConfigError with every mistake in the file. A variable may also be set in the `.env` file beside it."""
-    document, unset = _read(path, environment)
+    document, unset = _read(path, environment, encoding)
     found = list(unset.values())
     try:
         config = Config.parse(document)
@@ -61,9 +62,9 @@ def load(path: Path, environment: Mapping[str, str] = os.environ) -> ConfigFile:
     return ConfigFile(document, config)
 
 
-def provisioner_secret(path: Path) -> object:
+def provisioner_secret(path: Path, encoding: str | None = None) -> object:
     """This alone, so that a provisioner can be tested before the marketplaces are filled in."""
-    document, unset = _read(path, os.environ)
+    document, unset = _read(path, os.environ, encoding)
     if "provisioner.secret" in unset:
         raise ConfigError(unset["provisioner.secret"])
     section = document.get("provisioner")
@@ -77,16 +78,23 @@ def as_toml(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> str:
     return "\n".join(lines + [as_toml(value, (*path, key)) for key, value in table.items() if isinstance(value, dict)])
 
 
-def _read(path: Path, environment: Mapping[str, str]) -> tuple[dict[str, Any], dict[str, str]]:
+def _text(path: Path, encoding: str | None) -> str:
+    """One --encoding serves all of a command's files, so it is not applied to one that is Unicode."""
+    data = b"".join(text_files.blocks(path, 1 << 20))
+    try:
+        return text_files.decode(data, None if text_files.unicode_encoding(io.BytesIO(data)) else encoding)
+    except ValueError as error:
+        raise CommandError(f"{path}: {error}") from None
+
+
+def _read(path: Path, environment: Mapping[str, str], encoding: str | None) -> tuple[dict[str, Any], dict[str, str]]:
     """The document, and by key what to say of each variable that is not set."""
     if (secrets := secrets_file(path)).is_file():
-        written = dotenv_values(stream=io.StringIO(read_text(secrets, max_bytes=1 << 20)), interpolate=False)
+        written = dotenv_values(stream=io.StringIO(_text(secrets, encoding)), interpolate=False)
         environment = {**{name: value for name, value in written.items() if value}, **environment}
     unset: dict[str, str] = {}
     try:
-        document = _expand(
-            tomllib.loads(read_text(path, max_bytes=1 << 20), parse_float=Decimal), "", environment, unset
-        )
+        document = _expand(tomllib.loads(_text(path, encoding), parse_float=Decimal), "", environment, unset)
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(f"{path}: is not TOML: {error}") from None
     except RecursionError:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from queue import Empty, SimpleQueue
+from threading import Thread
 
 import botocore.session
 import httpx
@@ -23,10 +25,16 @@ class Connection:
     region: str | None
     api_url: str | None
     key: str | None
+    encoding: str | None = None
+    """Of the files that the command reads."""
+
+    @cached_property
+    def _session(self) -> botocore.session.Session:
+        return botocore.session.Session(profile=self.profile)
 
     @cached_property
     def stack(self) -> Stack:
-        session = botocore.session.Session(profile=self.profile)
+        session = self._session
         return Stack(self.stack_name, lambda service: session.create_client(service, region_name=self.region))
 
     @cached_property
@@ -43,10 +51,32 @@ class Connection:
             raise CommandError("--key: holds a character that no key has")
         return Api(self.client, self.url, self.key or self._admin_key())
 
+    def api_within(self, seconds: float) -> Api:
+        """For a command that can do without a stack. Raises CommandError if none is found in that time."""
+        found: SimpleQueue[Api | Exception] = SimpleQueue()
+
+        def look_up() -> None:
+            try:
+                if not self.api_url:
+                    # Anywhere but on EC2, asking for the instance's role only waits for a timeout.
+                    self._session.get_component("credential_provider").remove("iam-role")
+                found.put(self.api)
+            except Exception as error:
+                found.put(error)
+
+        Thread(target=look_up, daemon=True).start()
+        try:
+            outcome = found.get(timeout=seconds)
+        except Empty:
+            raise CommandError(f"AWS gave no answer in {seconds} seconds; give --api-url and --key.") from None
+        if isinstance(outcome, Exception):
+            raise CommandError(f"None was found: {outcome}")
+        return outcome
+
     def config(self, file: Path | None) -> Config:
         """From the file if one is named, or orderbridge.toml is here; else from the stack."""
         if file or config_file.DEFAULT.exists():
-            return config_file.load(file or config_file.DEFAULT).config
+            return config_file.load(file or config_file.DEFAULT, encoding=self.encoding).config
         return self.stack.config()
 
     def _admin_key(self) -> str:

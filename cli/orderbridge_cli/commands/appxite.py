@@ -13,7 +13,7 @@ from orderbridge.marketplaces.appxite.settings import Settings
 from orderbridge.validation import is_https
 from orderbridge_cli import config_file, output
 from orderbridge_cli.commands import options
-from orderbridge_cli.commands.options import AsJson, ConfigPath, MarketplaceName
+from orderbridge_cli.commands.options import AsJson, ConfigPath, Encoding, MarketplaceName
 from orderbridge_cli.errors import CommandError
 from orderbridge_cli.sequences import language, lint
 from orderbridge_cli.sequences.engine import Engine, Outcome
@@ -31,11 +31,12 @@ def sequences(
     api_url: Annotated[str, typer.Option(envvar="ORDERBRIDGE_API_URL", help="The stack's ApiUrl.")],
     config: ConfigPath = config_file.DEFAULT,
     offer: Annotated[uuid.UUID | None, typer.Option(help="For this offer alone. Default: for the vendor.")] = None,
+    encoding: Encoding = None,
 ) -> None:
     """Write the file to upload to AppXite, on standard output."""
     if not is_https(api_url, or_loopback=True):
         raise CommandError("--api-url: must start with https://")
-    settings = config_file.marketplace_in(config_file.load(config).config, marketplace, Settings)
+    settings = config_file.marketplace_in(config_file.load(config, encoding=encoding).config, marketplace, Settings)
     print(generate(marketplace, settings, api_url, str(offer or language.EVERY_OFFER)))
     output.warn("This file holds your API key and AppXite's. Upload it, and do not commit or share it.")
     if settings.variables.status is None:
@@ -47,9 +48,10 @@ def lint_file(
     file: Path,
     known: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A variable that AppXite sets.")] = None,
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
     """Find the faults in any sequences file."""
-    steps = _read(file)
+    steps = _read(file, encoding)
     findings = lint.lint(steps, known or ())
     if as_json:
         output.print_json([asdict(each) for each in findings])
@@ -66,13 +68,14 @@ def run(
     operation: Annotated[str, typer.Option(help="Such as PostOrder.")],
     values: Annotated[list[str] | None, typer.Option("--set", metavar="Name=value", help="A variable.")] = None,
     send: Annotated[bool, typer.Option("--send", help="Really make the requests.")] = False,
+    encoding: Encoding = None,
 ) -> None:
     """Show each step's request, reply and variables. Set OfferId to run an offer's own steps."""
     if not all("=" in each for each in values or ()):
         raise typer.BadParameter("must be Name=value", param_hint="--set")
     context = dict(each.split("=", 1) for each in values or ())
     with options.http_client() as client:
-        outcomes = Engine(_read(file), client.send if send else None).run(operation, context)
+        outcomes = Engine(_read(file, encoding), client.send if send else None).run(operation, context)
     if not outcomes:
         raise CommandError(f"{file}: has no step for {operation}, for the vendor or for that OfferId")
     mask = Mask(outcomes, context)
@@ -101,8 +104,11 @@ def _lines(outcome: Outcome) -> list[str]:
     return lines + ([f"failed: {outcome.error}"] if outcome.error else [])
 
 
-def _read(file: Path) -> list[language.Step]:
+def _read(file: Path, encoding: str | None) -> list[language.Step]:
+    text = read_text(file, max_bytes=language.MAX_FILE_BYTES, encoding=encoding)
     try:
-        return language.read(read_text(file, max_bytes=language.MAX_FILE_BYTES))
+        steps = language.read(text)
+        exact_json.loads(text.replace("\xa0", " "), unique_keys=True)
+        return steps
     except ValueError as error:
         raise CommandError(f"{file}: {error}") from None

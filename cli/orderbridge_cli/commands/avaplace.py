@@ -61,14 +61,14 @@ def usage_settings(
 ) -> None:
     """Print a `usage` table to start from, made from the Order API's OpenAPI document."""
     if file and not config:
-        name, document = marketplace or "ava", documents.read(file)
+        name, document = marketplace or "ava", documents.read(file, connection.encoding)
     else:
         configured = connection.config(config)
         name, *others = [marketplace] if marketplace else _names(configured)
         if others:
             raise typer.BadParameter(f"name one of {', '.join([name, *others])}", param_hint="MARKETPLACE")
         settings = config_file.marketplace_in(configured, name, Settings)
-        document = documents.read(file) if file else _fetch(connection, name, settings)
+        document = documents.read(file, connection.encoding) if file else _fetch(connection, name, settings)
     try:
         every = openapi.operations(document)
     except ValueError as error:

@@ -4,16 +4,16 @@ import typer
 
 from orderbridge.marketplaces import registry
 from orderbridge_cli import config_file, output
-from orderbridge_cli.commands.options import ConfigPath, connected
+from orderbridge_cli.commands.options import ConfigPath, Encoding, connected
 from orderbridge_cli.connection import Connection
 
 app = typer.Typer(help="Check the configuration, and send it to the stack.", no_args_is_help=True)
 
 
 @app.command()
-def check(config: ConfigPath = config_file.DEFAULT) -> None:
+def check(config: ConfigPath = config_file.DEFAULT, encoding: Encoding = None) -> None:
     """Name each mistake in the configuration file."""
-    marketplaces = config_file.load(config).config.marketplaces
+    marketplaces = config_file.load(config, encoding=encoding).config.marketplaces
     named = ", ".join(f"{name} ({settings.kind})" for name, settings in marketplaces.items())
     output.say(f"The configuration is valid. Marketplaces: {named or 'none'}.")
 
@@ -22,7 +22,7 @@ def check(config: ConfigPath = config_file.DEFAULT) -> None:
 @connected
 def push(connection: Connection, config: ConfigPath = config_file.DEFAULT) -> None:
     """Check the file and store it in the stack's secret. It takes effect within a minute."""
-    loaded, stack = config_file.load(config), connection.stack
+    loaded, stack = config_file.load(config, encoding=connection.encoding), connection.stack
     stack.push_config(loaded.document)
     output.say(f"Pushed to the stack {stack.name}. It takes effect within a minute. The API is {connection.url}")
     for name, settings in loaded.config.marketplaces.items():

@@ -17,6 +17,9 @@ ConfigSource = Annotated[
     typer.Option("--config", metavar="FILE", help="Default: orderbridge.toml if it is here, else the stack's."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+Encoding = Annotated[
+    str | None, typer.Option(help="Of a file that is neither Unicode nor plainly Western, such as cp1250.")
+]
 MarketplaceName = Annotated[str, typer.Argument(metavar="MARKETPLACE", help="Its name in the configuration.")]
 SubscriptionId = Annotated[str, typer.Argument(metavar="SUBSCRIPTION", help="Such as desire:2388.")]
 IdempotencyKey = Annotated[
@@ -37,6 +40,7 @@ _FINDERS = [
     _finder("api_url", "ORDERBRIDGE_API_URL", "The API's URL, instead of a stack and AWS credentials."),
     _finder("key", "ORDERBRIDGE_KEY", "An admin key, for use with --api-url."),
 ]
+_ENCODING = inspect.Parameter("encoding", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Encoding)
 
 
 def http_client() -> httpx.Client:
@@ -44,14 +48,21 @@ def http_client() -> httpx.Client:
 
 
 def connected(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options that find the stack, and a Connection as its first argument."""
+    """Give a command the options that find the stack, and a Connection as its first argument.
+
+    One that takes a configuration file also gets --encoding.
+    """
+    own = inspect.signature(command).parameters
+    added = [_ENCODING] if "config" in own and "encoding" not in own else []
 
     @wraps(command)
     def run(**arguments: Any) -> None:
         with http_client() as client:
-            command(Connection(client, *(arguments.pop(each.name) for each in _FINDERS)), **arguments)
+            connection = Connection(client, *(arguments.pop(each.name) for each in _FINDERS))
+            connection.encoding = arguments.pop("encoding", None) if added else arguments.get("encoding")
+            command(connection, **arguments)
 
-    parameters = [*list(inspect.signature(command).parameters.values())[1:], *_FINDERS]
+    parameters = [*list(own.values())[1:], *added, *_FINDERS]
     run.__dict__["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run

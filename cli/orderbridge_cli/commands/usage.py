@@ -8,27 +8,25 @@ from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import typer
-from rich.progress import track
 
-from orderbridge.domain.usage import UsageEvent
 from orderbridge_cli import output
 from orderbridge_cli.api_client import Api
 from orderbridge_cli.commands import ledger, outbox
 from orderbridge_cli.commands.ledger import flush as flush
 from orderbridge_cli.commands.ledger import show as show
-from orderbridge_cli.commands.options import AsJson, connected
+from orderbridge_cli.commands.options import AsJson, Encoding, connected
 from orderbridge_cli.connection import Connection
 from orderbridge_cli.errors import CommandError
-from orderbridge_cli.text_files import read_text
-from orderbridge_cli.usage_files import exporting, importing
+from orderbridge_cli.usage_files import exporting, importing, progress, rehearsal
 from orderbridge_cli.usage_files.cells import DateOrder, DecimalMark
+from orderbridge_cli.usage_files.columns import Columns
+from orderbridge_cli.usage_files.spool import Spool
 
 app = typer.Typer(help="The usage ledger.", no_args_is_help=True)
 app.add_typer(ledger.app)
 app.command("resolve", help="Settle reports that are unknown or refused. `outbox list` shows them.")(outbox.resolve)
 
 _BATCH = 100
-_SHOWN = 50
 
 
 @app.command()
@@ -45,51 +43,59 @@ def export(
 @connected
 def import_file(
     connection: Connection,
-    file: Annotated[Path, typer.Argument(help="CSV or JSON Lines: id, subscription, metric, quantity, time.")],
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how the file reads, and send nothing.")] = False,
+    file: Annotated[Path, typer.Argument(help="CSV, JSON or a workbook: id, subscription, metric, quantity, time.")],
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would happen, and record nothing.")] = False,
     decimal: Annotated[DecimalMark | None, typer.Option(help="The decimal mark.")] = None,
     date_order: Annotated[DateOrder | None, typer.Option(help="Whether the day or the month comes first.")] = None,
     timezone: Annotated[str | None, typer.Option(help="Of times that name none, such as Europe/Prague.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="If it is neither Unicode nor Windows-1252.")] = None,
+    encoding: Encoding = None,
     as_json: AsJson = False,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="FIELD=HEADING", help="Read a field from this column or key.")
+    ] = None,
+    ignore: Annotated[list[str] | None, typer.Option(metavar="HEADING", help="Drop this column or key.")] = None,
+    sheet: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Read this sheet of a workbook.")] = None,
+    offline: Annotated[bool, typer.Option("--offline", help="In a dry run, ask no stack.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="In a dry run, fail if a row would be rejected.")] = False,
 ) -> None:
     """Record the usage in a file. Importing it twice changes nothing."""
+    if (offline or strict) and not dry_run:
+        raise typer.BadParameter("goes with --dry-run", param_hint="--offline" if offline else "--strict")
     try:
         zone = ZoneInfo(timezone) if timezone else None
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise CommandError(f'--timezone: "{timezone}" is not a zone such as UTC or Europe/Prague') from None
-    text = read_text(file, max_bytes=64 << 20, encoding=encoding)
-    reading = importing.read(text, importing.Conventions(decimal, date_order, zone))
-    if reading.mistakes:
-        raise CommandError(_listed(file, reading.mistakes, "Nothing was imported."))
-    if dry_run:
-        events = [event for _, event in reading.events]
-        rows = [
-            (each.id, each.subscription, each.metric, each.quantity, each.time or "now") for each in events[:_SHOWN]
-        ]
-        output.print_rows(events, ("Id", "Subscription", "Metric", "Quantity", "Time"), rows, as_json=as_json)
-        output.warn(f"{len(events)} events were read. Nothing was sent.", "dim")
-        return
-    counts, refused = _send(connection.api, reading.events)
-    summary = ", ".join(f"{count} {status}" for status, count in counts.items()) or "The file has no rows"
-    output.print_done(counts, f"{summary}.", as_json=as_json)
-    if refused:
-        raise CommandError(_listed(file, refused, "The other rows were kept. It is safe to import the file again."))
+    try:
+        columns = Columns.parse(column or (), ignore or ())
+    except ValueError as error:
+        raise CommandError(f"--column: {error}") from None
+    given = importing.Conventions(decimal, date_order, zone)
+    with importing.read_file(file, given, columns, encoding=encoding, sheets=sheet or (), watch=progress.shown) as read:
+        if read.mistakes.count:
+            raise CommandError(
+                "\n".join([*read.mistakes.lines(file), *read.remarks.lines(file), "Nothing was imported."])
+            )
+        for remark in read.remarks.lines(file):
+            output.warn(remark)
+        if not dry_run:
+            _send(connection.api, file, read.spool, as_json=as_json)
+            return
+        rehearsal.show(read.spool, as_json=as_json)
+        would_fail = rehearsal.check(file, read.spool, None if offline else connection)
+        output.warn(f"{read.spool.count} events were read. Nothing was recorded.", "dim")
+        if would_fail and strict:
+            raise typer.Exit(1)
 
 
-def _send(api: Api, events: list[tuple[int, UsageEvent]]) -> tuple[Counter[str], list[str]]:
-    counts, refused = Counter[str](), []
-    starts = range(0, len(events), _BATCH)
-    for start in track(starts, "Importing", console=output.err, transient=True, disable=not output.err.is_terminal):
-        batch = events[start : start + _BATCH]
-        results = api.post("/v1/usage", {"events": [event for _, event in batch]})["results"]
-        for (line, _), result in zip(batch, results, strict=True):
+def _send(api: Api, file: Path, spool: Spool, *, as_json: bool) -> None:
+    counts, refused = Counter[str](), importing.Findings()
+    for batch in progress.batches(progress.shown(spool.events(), "Importing", spool.count), _BATCH):
+        results = api.post("/v1/usage", {"events": [event.document() for event in batch]})["results"]
+        for event, result in zip(batch, results, strict=True):
             counts[result["status"]] += 1
             if result["status"] not in {"accepted", "duplicate"}:
-                refused.append(f"row {line}: {result['reason']}")
-    return counts, refused
-
-
-def _listed(file: Path, mistakes: list[str], ending: str) -> str:
-    more = [f"... and {len(mistakes) - _SHOWN} more."] if len(mistakes) > _SHOWN else []
-    return "\n".join([*(f"{file.name}: {each}" for each in mistakes[:_SHOWN]), *more, ending])
+                refused.add(f"row {event.place}: {result['reason']}")
+    output.print_done(counts, f"{rehearsal.summary(counts)}.", as_json=as_json)
+    if refused.count:
+        ending = "The other rows were kept. It is safe to import the file again."
+        raise CommandError("\n".join([*refused.lines(file), ending]))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from enum import StrEnum
 
@@ -20,6 +21,22 @@ _MARKS = {DecimalMark.POINT: (".", ","), DecimalMark.COMMA: (",", ".")}
 _SCIENTIFIC = re.compile(r"[0-9][.,]([0-9]{2,})E\+([0-9]{1,3})")
 _NUMERIC_DATE = re.compile(r"([0-9]{1,4})([./-]) ?([0-9]{1,2})\2 ?([0-9]{1,4})(?:,? +|T|$)(.*)", re.IGNORECASE)
 _CLOCK = re.compile(r"([0-9]{1,2})(:[0-9:.,]+)? ?([AP]M)? ?(?:UTC|GMT)?(Z|[+-][0-9:]+)?")
+_PLAIN_MOMENT = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?(Z|[+-][0-9:]{5})")
+_NUMBERS = {
+    name: re.compile(
+        rf"([+-]?)([1-9][0-9]{{0,2}}(?:[{group}\s'\u2019][0-9]{{3}})+|[0-9]*)(?:[{mark}]([0-9]+))?([eE][+-]?[0-9]+)?"
+    )
+    for name, (mark, group) in _MARKS.items()
+}
+_PLAIN_NUMBERS = {name: re.compile(rf"[0-9]+(?:[{mark}][0-9]+)?") for name, (mark, _) in _MARKS.items()}
+_NOT_DIGITS = re.compile("[^0-9]")
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A workbook's cell that has no value to be trusted."""
+
+    reason: str
 
 
 def looks_rounded(cell: str) -> bool:
@@ -31,22 +48,54 @@ def looks_rounded(cell: str) -> bool:
 def _numbers(cell: str) -> dict[DecimalMark, str]:
     """The cell as a plain number, under each decimal mark with which it is one."""
     found = {}
-    for name, (mark, group) in _MARKS.items():
-        grouped = rf"[1-9][0-9]{{0,2}}(?:[{group}\s'\u2019][0-9]{{3}})+"
-        if match := re.fullmatch(rf"([+-]?)({grouped}|[0-9]*)(?:[{mark}]([0-9]+))?([eE][+-]?[0-9]+)?", cell):
+    for name, pattern in _NUMBERS.items():
+        if match := pattern.fullmatch(cell):
             sign, whole, fraction, exponent = match.groups("")
             if whole or fraction:
-                found[name] = sign + re.sub("[^0-9]", "", whole) + (f".{fraction}" if fraction else "") + exponent
+                found[name] = sign + _NOT_DIGITS.sub("", whole) + (f".{fraction}" if fraction else "") + exponent
     return found
+
+
+class Evidence:
+    """What the plain cases among a file's quantities and times show of how it is written."""
+
+    def __init__(self) -> None:
+        self.has_commas = False
+        self._marks: set[DecimalMark] = set()
+        self._orders: set[DateOrder] = set()
+
+    def see_quantity(self, cell: str) -> None:
+        self.has_commas = self.has_commas or "," in cell
+        if cell.isdigit() or any(_PLAIN_NUMBERS[mark].fullmatch(cell) for mark in self._marks):
+            return
+        if len(found := _numbers(cell)) == 1:
+            self._marks.update(found)
+
+    def see_time(self, cell: str) -> None:
+        if not cell[:4].isdigit() and (date := _NUMERIC_DATE.fullmatch(cell)) and len(date[1]) <= 2:
+            if int(date[1]) > 12 or date[2] == ".":
+                self._orders.add(DateOrder.DMY)
+            if int(date[3]) > 12:
+                self._orders.add(DateOrder.MDY)
+
+    def decimal_mark(self, usual: DecimalMark | None) -> DecimalMark | None:
+        return next(iter(self._marks)) if len(self._marks) == 1 else None if self._marks else usual
+
+    def date_order(self) -> DateOrder | None:
+        return next(iter(self._orders)) if len(self._orders) == 1 else None
 
 
 def decimal_mark(cells: Iterable[str], usual: DecimalMark | None) -> DecimalMark | None:
     """The mark that a column's plain cases agree on."""
-    shown = {mark for found in map(_numbers, cells) if len(found) == 1 for mark in found}
-    return shown.pop() if len(shown) == 1 else None if shown else usual
+    evidence = Evidence()
+    for cell in cells:
+        evidence.see_quantity(cell)
+    return evidence.decimal_mark(usual)
 
 
 def number(cell: str, mark: DecimalMark | None, *, insist: bool = False) -> str:
+    if mark and _PLAIN_NUMBERS[mark].fullmatch(cell):
+        return cell.replace(",", ".")
     if looks_rounded(cell):
         raise ValueError("a spreadsheet has rounded it; format the column as a number and save again")
     found = _numbers(cell)
@@ -61,13 +110,18 @@ def number(cell: str, mark: DecimalMark | None, *, insist: bool = False) -> str:
 
 def date_order(cells: Iterable[str]) -> DateOrder | None:
     """The order that a column's plain cases agree on."""
-    dates = [match for cell in cells if (match := _NUMERIC_DATE.fullmatch(cell)) and len(match[1]) <= 2]
-    shown = {DateOrder.DMY for each in dates if int(each[1]) > 12 or each[2] == "."}
-    shown |= {DateOrder.MDY for each in dates if int(each[3]) > 12}
-    return shown.pop() if len(shown) == 1 else None
+    evidence = Evidence()
+    for cell in cells:
+        evidence.see_time(cell)
+    return evidence.date_order()
 
 
 def moment(cell: str, order: DateOrder | None, zone: tzinfo | None) -> datetime:
+    if _PLAIN_MOMENT.fullmatch(cell):
+        try:
+            return datetime.fromisoformat(cell)
+        except ValueError:
+            raise ValueError("is not a date and time that exists") from None
     match = _NUMERIC_DATE.fullmatch(cell)
     clock = _CLOCK.fullmatch(match[5].upper() or "0") if match else None
     if not match or not clock:

@@ -6,12 +6,14 @@ from decimal import Decimal
 from typing import TextIO
 
 COLUMNS = ("subscription", "metric", "period", "trial", "recorded", "reported", "pending", "refused", "unknown")
+_FURTHER = ("aggregation", "voided", "included", "written_off", "discarded", "over_billed", "credited")
 
 
 def write(tallies: Iterable[Mapping[str, object]], file: TextIO) -> None:
     writer = csv.writer(file)
-    writer.writerow(COLUMNS)
-    writer.writerows([inert(tally[column]) for column in COLUMNS] for tally in tallies)
+    writer.writerow(COLUMNS + _FURTHER)
+    # A stack that is not yet upgraded gives only the first columns.
+    writer.writerows([inert(tally.get(column, "")) for column in COLUMNS + _FURTHER] for tally in tallies)
 
 
 def inert(value: object) -> str:

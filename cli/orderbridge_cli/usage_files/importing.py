@@ -1,23 +1,28 @@
-"""A file's rows as usage events."""
+"""A file as usage events. One pass learns how it is written, and a second reads it, before anything is sent."""
 
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from datetime import tzinfo
+import io
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from orderbridge.domain.usage import UsageEvent, read_event
-from orderbridge.domain.value import digest
-from orderbridge_cli.usage_files import cells, rows
-from orderbridge_cli.usage_files.cells import DateOrder, DecimalMark
+from orderbridge_cli import text_files
+from orderbridge_cli.usage_files import rows, workbooks
+from orderbridge_cli.usage_files.cells import DecimalMark, Evidence
+from orderbridge_cli.usage_files.columns import Columns, Unread
+from orderbridge_cli.usage_files.events import Conventions as Conventions
+from orderbridge_cli.usage_files.events import Reader
+from orderbridge_cli.usage_files.rows import Row, Source
+from orderbridge_cli.usage_files.spool import Spool
+from orderbridge_cli.usage_files.total_rows import TotalRows
 
+MAX_BYTES = 64 << 20
+SHOWN = 50
 
-@dataclass(frozen=True)
-class Conventions:
-    """What the user says of the file. None is left for the file to show."""
-
-    decimal: DecimalMark | None = None
-    date_order: DateOrder | None = None
-    zone: tzinfo | None = None
+Watch = Callable[[Iterable[Row], str], Iterable[Row]]
+"""Passes rows on, and shows how far it has come."""
 
 
 @dataclass(frozen=True)
@@ -27,63 +32,110 @@ class Reading:
     mistakes: list[str]
 
 
-def read(text: str, given: Conventions) -> Reading:
-    try:
-        sheet = rows.read(text)
-    except ValueError as error:
-        return Reading([], [str(error)])
-    conventions, reading, seen = _shown(sheet, given), Reading([], []), Counter[str]()
-    for row in sheet.rows:
+@dataclass
+class Findings:
+    """The first of what may be a million lines."""
+
+    limit: int | None = SHOWN
+    kept: list[str] = field(default_factory=list)
+    count: int = 0
+
+    def add(self, line: str) -> None:
+        self.count += 1
+        if self.limit is None or self.count <= self.limit:
+            self.kept.append(line)
+
+    def lines(self, file: Path) -> list[str]:
+        more = self.count - len(self.kept)
+        return [*(f"{file.name}: {each}" for each in self.kept), *([f"... and {more} more."] if more else [])]
+
+
+@dataclass
+class Import:
+    spool: Spool = field(default_factory=Spool)
+    mistakes: Findings = field(default_factory=Findings)
+    remarks: Findings = field(default_factory=Findings)
+    """What was left out, and need not stop the import."""
+
+
+def read(text: str, given: Conventions, columns: Columns | None = None) -> Reading:
+    """For text that is small enough to hold, with all its events, in memory."""
+    found, columns = Import(mistakes=Findings(None)), columns or Columns()
+    with closing(found.spool):
         try:
-            event = _event(row, conventions, insist=given.decimal is not None)
+            _read(rows.source(io.StringIO(text), columns), given, columns, found, lambda each, _: each)
         except ValueError as error:
-            reading.mistakes.append(f"row {row.line}: {error}")
+            return Reading([], [str(error)])
+        events = [(int(each.place), read_event(each.document())) for each in found.spool.events()]
+    return Reading(events, found.mistakes.kept)
+
+
+@contextmanager
+def read_file(
+    path: Path, given: Conventions, columns: Columns, *, encoding: str | None, sheets: Sequence[str], watch: Watch
+) -> Iterator[Import]:
+    found = Import()
+    with closing(found.spool):
+        with ExitStack() as opened:
+            # A pipe cannot be read twice, and a file may change between the passes.
+            copy = opened.enter_context(tempfile.TemporaryFile())
+            copy.writelines(text_files.blocks(path, MAX_BYTES))
+            try:
+                if workbooks.is_workbook(copy):
+                    source = workbooks.source(copy, columns, sheets)
+                elif sheets:
+                    raise ValueError("is not a workbook, so --sheet does not apply")
+                else:
+                    text = opened.enter_context(io.TextIOWrapper(copy, text_files.encoding_of(copy, encoding)))
+                    source = rows.source(text, columns)
+                _read(source, given, columns, found, watch)
+            except ValueError as error:
+                found.mistakes.add(str(error))
+        yield found
+
+
+def _read(source: Source, given: Conventions, columns: Columns, found: Import, watch: Watch) -> None:
+    for remark in source.remarks:
+        found.remarks.add(remark)
+    reader = Reader(_survey(source, given, columns, found, watch), insist=given.decimal is not None)
+    totals = TotalRows(reader, found.spool)
+    for row in watch(source.rows(), "Reading"):
+        try:
+            if totals.is_total(row, check=not found.mistakes.count):
+                found.remarks.add(f"Row {row.place} is a total, and is not imported.")
+                continue
+            event = reader.event(row)
+        except ValueError as error:
+            found.mistakes.add(f"row {row.place}: {error}")
             continue
-        if "id" not in row.fields:
-            # From the content, so that a second import finds the same ids. Equal rows are separate events.
-            seen[name := digest(event.subscription, event.content)] += 1
-            event = event.but(id=f"import-{name}-{seen[name]}")
-        reading.events.append((row.line, event))
-    return reading
+        totals.count(event.quantity)
+        found.spool.add(event)
+    found.spool.finish()
 
 
-def _shown(sheet: rows.Sheet, given: Conventions) -> Conventions:
-    def column(name: str) -> list[str]:
-        return [cell for row in sheet.rows if isinstance(cell := row.fields.get(name), str)]
-
+def _survey(source: Source, given: Conventions, columns: Columns, found: Import, watch: Watch) -> Conventions:
+    """Names what is not read, and gives the conventions that the file shows."""
+    evidence, unread, absent, empty = Evidence(), Unread(), dict(columns.mapped), True
+    for row in watch(source.rows(), "Surveying"):
+        if isinstance(cell := row.fields.get("quantity"), str):
+            evidence.see_quantity(cell)
+        if isinstance(cell := row.fields.get("time"), str):
+            evidence.see_time(cell)
+        if row.unread:
+            unread.note(row.place, row.fields, row.unread)
+        if absent:
+            absent = {name: heading for name, heading in absent.items() if name not in row.fields}
+        empty = False
+    for name, heading in () if empty else absent.items():
+        found.mistakes.add(f'has no column or key "{heading}", which --column names as the {name}')
+    for doubt in unread.doubts():
+        found.mistakes.add(doubt)
+    if unread.headings:
+        found.remarks.add("Not read: " + ", ".join(f'"{each}"' for each in unread.headings) + ".")
     # Where commas divide the cells, a point is a decimal point. A comma may still be either.
-    quantities = column("quantity")
-    usual = DecimalMark.POINT if sheet.delimiter in {",", None} and "," not in "".join(quantities) else None
+    usual = DecimalMark.POINT if source.delimiter in {",", None} and not evidence.has_commas else None
     return replace(
         given,
-        decimal=given.decimal or cells.decimal_mark(quantities, usual),
-        date_order=given.date_order or cells.date_order(column("time")),
+        decimal=given.decimal or evidence.decimal_mark(usual),
+        date_order=given.date_order or evidence.date_order(),
     )
-
-
-def _event(row: rows.Row, conventions: Conventions, *, insist: bool) -> UsageEvent:
-    if row.mistake:
-        raise ValueError(row.mistake)
-    fields = {"id": "unnamed"} | row.fields
-
-    def convert(name: str, how: Callable[[str], object]) -> None:
-        if isinstance(cell := fields.get(name), str):
-            try:
-                fields[name] = how(cell)
-            except ValueError as error:
-                raise ValueError(f'{name} "{cell[:60]}": {error}') from None
-
-    if "id" not in row.fields and not fields.get("time"):
-        raise ValueError("needs an id or a time, or it could not be told from another day's row")
-    if type(fields["id"]) is int:
-        fields["id"] = str(fields["id"])
-    convert("id", _whole_id)
-    convert("quantity", lambda cell: cells.number(cell, conventions.decimal, insist=insist))
-    convert("time", lambda cell: cells.moment(cell, conventions.date_order, conventions.zone).isoformat())
-    return read_event(fields)
-
-
-def _whole_id(cell: str) -> str:
-    if cells.looks_rounded(cell):
-        raise ValueError("a spreadsheet has rounded it; format the column as text and save again")
-    return cell

@@ -1,85 +1,138 @@
-"""Finding the rows in a CSV or JSON Lines file."""
+"""Finding the rows in CSV, JSON Lines or a JSON array, one at a time."""
 
 import csv
 import io
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import islice
+from typing import Any, TextIO
 
-from orderbridge import exact_json
+from orderbridge_cli import text_files
+from orderbridge_cli.usage_files import json_values
+from orderbridge_cli.usage_files.columns import REQUIRED, Columns
 
-_COLUMNS = {
-    "id": ("id", "eventid"),
-    "subscription": ("subscription", "subscriptionid"),
-    "metric": ("metric", "metricname"),
-    "quantity": ("quantity", "qty"),
-    "time": ("time", "timestamp", "datetime", "date"),
-}
-_FIELD = {spelling: field for field, spellings in _COLUMNS.items() for spelling in spellings}
-_REQUIRED = {"subscription", "metric", "quantity"}
+TITLE_ROWS = 30
+NO_HEADER = "has no header row with subscription, metric and quantity; name other headings with --column FIELD=HEADING"
 _DELIMITERS = ",;\t|"
-_TITLE_ROWS = 30
+
+Record = tuple[int, Sequence[Any]]
+"""A row's number and its cells."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Row:
     line: int
     fields: dict[str, object]
     mistake: str | None = None
+    unread: dict[str, object] = field(default_factory=dict)
+    sheet: str = ""
+    """Where several of a workbook's are read."""
+
+    @property
+    def place(self) -> int | str:
+        return f"{self.line} of {self.sheet}" if self.sheet else self.line
 
 
 @dataclass(frozen=True)
 class Sheet:
     rows: list[Row]
     delimiter: str | None
-    """None for JSON Lines."""
+    """None for JSON."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """Rows that can be gone through more than once."""
+
+    rows: Callable[[], Iterator[Row]]
+    delimiter: str | None
+    """None for JSON, and empty for a workbook."""
+    remarks: Sequence[str] = ()
 
 
 def read(text: str) -> Sheet:
     """Raises ValueError if the file as a whole cannot be read."""
-    if text.lstrip().startswith("{"):
-        return Sheet([_json_row(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()], None)
+    found = source(io.StringIO(text), Columns())
+    return Sheet(list(found.rows()), found.delimiter)
+
+
+def source(file: TextIO, columns: Columns) -> Source:
+    """Raises ValueError, now or while its rows are read, if the file as a whole cannot be read."""
+    if values := json_values.reader_of(file):
+        return Source(lambda: _json_rows(values(file), columns), None)
     for delimiter in _DELIMITERS:
-        for line, cells in islice(_records(text, delimiter, strict=False), _TITLE_ROWS):
-            if set(header := [_field(cell) for cell in cells]) >= _REQUIRED:
-                return Sheet(list(_csv_rows(text, delimiter, header, line)), delimiter)
-    raise ValueError("has no header row with subscription, metric and quantity, and is not JSON Lines")
+        if header := find_header(_records(file, delimiter, strict=False), columns):
+            break
+    else:
+        raise ValueError(NO_HEADER)
+    return Source(lambda: below(header, _records(file, delimiter, after=header[0]), columns), delimiter)
 
 
-def _field(heading: str) -> str | None:
-    return _FIELD.get(re.sub(r"[\W_]", "", heading).lower())
+def find_header(records: Iterable[Record], columns: Columns) -> Record | None:
+    title: list[Record] = []
+    for line, cells in islice(records, TITLE_ROWS):
+        headings = [str(cell) or f"column {place}" for place, cell in enumerate(cells, 1)]
+        if set(fields := [columns.field_of(each) for each in headings]) >= REQUIRED:
+            for above, others in title:
+                found = dict(zip(fields, map(str, others), strict=False))
+                if re.fullmatch(r"[\w-]+:\S+", found.get("subscription", "")) and found.get("quantity"):
+                    raise ValueError(f"row {above}: holds usage, but is above the header; move the header to the top")
+            return line, headings
+        title.append((line, cells))
+    return None
 
 
-def _records(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+def below(header: Record, records: Iterable[Record], columns: Columns, sheet: str = "") -> Iterator[Row]:
+    """The records that follow a header, as rows."""
+    try:
+        layout = columns.layout(header[1])
+    except ValueError as error:
+        raise ValueError(f"row {header[0]}: {error}") from None
+    width, quantity = len(header[1]), layout.fields["quantity"]
+    fields, unread = layout.fields.items(), layout.unread.items()
+    meaning = [columns.field_of(each) for each in header[1]]
+    field_of = lru_cache(maxsize=1000)(columns.field_of)
+    for line, cells in records:
+        if len(cells) < width:
+            cells = [*cells, *[""] * (width - len(cells))]
+        # Files that were joined repeat their header.
+        wordy = isinstance(cell := cells[quantity], str) and not cell[:1].isdigit()
+        if wordy and [field_of(str(each)) for each in cells] == meaning:
+            continue
+        overlong = len(cells) > width and any(each != "" for each in cells[width:])
+        yield Row(
+            line,
+            {name: cells[place] for name, place in fields},
+            "has more cells than the header" if overlong else None,
+            {heading: cells[place] for heading, place in unread} if unread else {},
+            sheet,
+        )
+
+
+def _records(file: TextIO, delimiter: str, *, strict: bool = True, after: int = 0) -> Iterator[Record]:
+    lines = islice(text_files.lines(file), after, None)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     try:
         for cells in reader:
             if any(stripped := [cell.strip().strip("\ufeff\u200b") for cell in cells]):
-                yield reader.line_num, stripped
+                yield after + reader.line_num, stripped
     except csv.Error as error:
         if strict:
-            raise ValueError(f"row {reader.line_num}: is not CSV: {error}") from None
+            raise ValueError(f"row {after + reader.line_num}: is not CSV: {error}") from None
 
 
-def _csv_rows(text: str, delimiter: str, header: list[str | None], header_line: int) -> Iterator[Row]:
-    if twice := next((field for field in header if field and header.count(field) > 1), None):
-        raise ValueError(f"row {header_line}: two columns stand for {twice}")
-    below = "\n" * header_line + "".join(text.split("\n", header_line)[header_line:])
-    for line, cells in _records(below, delimiter, strict=True):
-        # Files that were joined repeat their header.
-        if [_field(cell) for cell in cells] == header:
+def _json_rows(documents: Iterable[tuple[int, dict[str, object] | str]], columns: Columns) -> Iterator[Row]:
+    layout_of = lru_cache(maxsize=100)(columns.layout)
+    for line, document in documents:
+        if isinstance(document, str):
+            yield Row(line, {}, document)
             continue
-        fields: dict[str, object] = {field: "" for field in header if field}
-        fields |= {field: cell for field, cell in zip(header, cells, strict=False) if field}
-        yield Row(line, fields, "has more cells than the header" if any(cells[len(header) :]) else None)
-
-
-def _json_row(line: int, text: str) -> Row:
-    try:
-        document = exact_json.loads(text)
-    except ValueError:
-        document = None
-    if not isinstance(document, dict):
-        return Row(line, {}, "is not a JSON object on one line")
-    return Row(line, {field: value for name, value in document.items() if (field := _field(name))})
+        try:
+            layout, values = layout_of(tuple(document)), list(document.values())
+        except ValueError as error:
+            yield Row(line, {}, str(error))
+            continue
+        fields = {name: values[place] for name, place in layout.fields.items()}
+        yield Row(line, fields, None, {key: values[place] for key, place in layout.unread.items()})

@@ -4,18 +4,23 @@ import json
 from pathlib import Path
 from typing import Any
 
+from orderbridge import exact_json
 from orderbridge.marketplaces.avaplace import openapi
 from orderbridge.marketplaces.avaplace.openapi import Operation
 from orderbridge_cli.errors import CommandError
 from orderbridge_cli.text_files import read_text
 
 
-def read(path: Path) -> object:
-    content = read_text(path, max_bytes=16 << 20).strip()
+def read(path: Path, encoding: str | None = None) -> object:
+    content = read_text(path, max_bytes=16 << 20, encoding=encoding).strip()
     if content.startswith("<"):
         raise CommandError(f"{path}: is a web page. Save the swagger.json that is linked under the Swagger UI's title.")
     try:
-        return json.loads(content) if content.startswith(("{", "[")) else _from_yaml(content)
+        if content.startswith(("{", "[")):
+            return json.loads(content, object_pairs_hook=exact_json.unique_object)
+        return _from_yaml(content)
+    except exact_json.RepeatedKey as error:
+        raise CommandError(f"{path}: {error}") from None
     except RecursionError:
         raise CommandError(f"{path}: is nested too deeply") from None
     except ValueError as error:

@@ -35,7 +35,7 @@ def terms(
     as_json: AsJson = False,
 ) -> None:
     """Show the terms and conditions that an order must accept."""
-    found = open_client(connection, marketplace, config)[0].terms(_request(file))
+    found = open_client(connection, marketplace, config)[0].terms(_request(file, connection.encoding))
     if as_json or not found:
         print_replies(found, "term_id", as_json=as_json)
     else:
@@ -54,7 +54,7 @@ def estimate(
     as_json: AsJson = False,
 ) -> None:
     """Estimate an order without placing it."""
-    (client, settings), request = open_client(connection, marketplace, config), _request(file)
+    (client, settings), request = open_client(connection, marketplace, config), _request(file, connection.encoding)
     if costs:
         found = client.estimate_costs(request, include_taxes=taxes, path=settings.estimate_costs_path)
     else:
@@ -78,7 +78,11 @@ def place(
     as_json: AsJson = False,
 ) -> None:
     """Show an order's estimate and terms, ask, and place it."""
-    (client, _), request, api = open_client(connection, marketplace, config), _request(file), connection.api
+    (client, _), request, api = (
+        open_client(connection, marketplace, config),
+        _request(file, connection.encoding),
+        connection.api,
+    )
     with redirect_stdout(sys.stderr if as_json else sys.stdout):
         _print_estimate(client.estimate(request))
         if isinstance(request, Sales):
@@ -101,9 +105,9 @@ def _with_terms(request: Sales, required: list[Term], *, accepted: bool, may_ask
     return request.model_copy(update={"accepted_terms": given + missing}) if missing else request
 
 
-def _request(file: Path) -> OrderRequest:
+def _request(file: Path, encoding: str | None) -> OrderRequest:
     try:
-        return read_request(read_json(file))
+        return read_request(read_json(file, encoding))
     except ValueError as error:
         raise CommandError(f"{file}: {error}") from None
 

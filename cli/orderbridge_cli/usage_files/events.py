@@ -1,0 +1,109 @@
+"""One row as an event. A million of them pass through here, so an event is a tuple of text and not a model."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from decimal import Decimal
+from functools import lru_cache
+from hashlib import sha256
+from json.encoder import encode_basestring_ascii as quoted
+from typing import Any, NamedTuple, NoReturn
+
+from orderbridge import exact_json
+from orderbridge.domain.usage import EXACT, read_event, read_quantity
+from orderbridge_cli.usage_files import cells
+from orderbridge_cli.usage_files.cells import DateOrder, DecimalMark, Unreadable
+from orderbridge_cli.usage_files.rows import Row
+
+_REMEMBERED = 4096
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What the user says of the file. None is left for the file to show."""
+
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+    zone: tzinfo | None = None
+
+
+class Event(NamedTuple):
+    place: int | str
+    id: str
+    subscription: str
+    metric: str
+    quantity: str
+    time: str | None
+    """In UTC."""
+    derived: bool
+    """Whether the id is made from the content, and still lacks its number among equal rows."""
+
+    def document(self) -> dict[str, object]:
+        return {
+            "id": self.id,
+            "subscription": self.subscription,
+            "metric": self.metric,
+            "quantity": Decimal(self.quantity),
+            "time": self.time,
+        }
+
+
+class Reader:
+    def __init__(self, conventions: Conventions, *, insist: bool) -> None:
+        self._conventions, self._insist = conventions, insist
+        self._written_quantity = lru_cache(_REMEMBERED)(self._parse_quantity)
+        self._written_time = lru_cache(_REMEMBERED)(self._parse_time)
+
+    def event(self, row: Row) -> Event:
+        """Raises ValueError with what is wrong with the row."""
+        if row.mistake:
+            raise ValueError(row.mistake)
+        fields: dict[str, Any] = row.fields
+        name, time, derived = fields.get("id", "unnamed"), fields.get("time"), "id" not in fields
+        if derived and not time:
+            raise ValueError("needs an id or a time, or it could not be told from another day's row")
+        if type(name) is int:
+            name = str(name)
+        elif isinstance(name, str) and "E+" in name and cells.looks_rounded(name):
+            raise ValueError(f'id "{name}": a spreadsheet has rounded it; format the column as text and save again')
+        subscription, metric = fields.get("subscription", ""), fields.get("metric", "")
+        quantity = self.quantity(fields.get("quantity"))
+        if time is not None:
+            time = self._written_time(time) if isinstance(time, str) else _refuse("time", time)
+        for field, value in (("id", name), ("subscription", subscription), ("metric", metric)):
+            if not (isinstance(value, str) and 0 < len(value) <= 200 and value.isprintable()):
+                _refuse(field, value)
+        if derived:
+            name = _content_id(subscription, metric, quantity, time)
+        return Event(row.place, name, subscription, metric, str(quantity), time, derived)
+
+    def quantity(self, cell: object) -> Decimal:
+        if isinstance(cell, Unreadable):
+            _refuse("quantity", cell)
+        return self._written_quantity(cell) if isinstance(cell, str) else read_quantity(cell)
+
+    def _parse_quantity(self, cell: str) -> Decimal:
+        try:
+            number = cells.number(cell, self._conventions.decimal, insist=self._insist)
+        except ValueError as error:
+            raise ValueError(f'quantity "{cell[:60]}": {error}') from None
+        return read_quantity(number)
+
+    def _parse_time(self, cell: str) -> str:
+        try:
+            return exact_json.timestamp(cells.moment(cell, self._conventions.date_order, self._conventions.zone))
+        except (ValueError, OverflowError) as error:
+            raise ValueError(f'time "{cell[:60]}": {error}') from None
+
+
+def _refuse(field: str, value: object) -> NoReturn:
+    """In the words that the API has for such a value."""
+    if isinstance(value, Unreadable):
+        raise ValueError(f"{field}: {value.reason}")
+    read_event({"id": "-", "subscription": "-", "metric": "-", "quantity": 0, field: value})
+    raise ValueError(f"{field}: cannot be read")
+
+
+def _content_id(subscription: str, metric: str, quantity: Decimal, time: str | None) -> str:
+    """This must never change: a file that is imported again would count twice."""
+    content = sha256(f'[{quoted(metric)},"{EXACT.normalize(quantity)}","{time}"]'.encode()).hexdigest()[:32]
+    return "import-" + sha256(f'[{quoted(subscription)},"{content}"]'.encode()).hexdigest()[:32]

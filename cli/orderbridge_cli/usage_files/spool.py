@@ -1,0 +1,114 @@
+"""A file's events, kept in a temporary database between reading and sending so that memory stays flat."""
+
+import sqlite3
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import groupby
+from operator import itemgetter
+from typing import NamedTuple
+
+from orderbridge.domain.usage import EXACT
+from orderbridge_cli.usage_files.events import Event
+
+_BUFFERED = 5000
+_REPEATS = """
+    INSERT INTO repeats
+    SELECT * FROM (
+        SELECT rowid, row_number() OVER same AS number, first_value(rowid) OVER same FROM events
+        WHERE (id, subscription) IN (SELECT id, subscription FROM events GROUP BY 1, 2 HAVING count(*) > 1)
+        WINDOW same AS (PARTITION BY id, subscription, derived ORDER BY rowid)
+    ) WHERE number > 1
+"""
+# Equal rows without an id are separate events, and are numbered.
+_EVENTS = """
+    SELECT e.place, CASE WHEN e.derived THEN e.id || '-' || coalesce(number, 1) ELSE e.id END,
+        e.subscription, e.metric, e.quantity, e.time, f.place, f.metric, f.quantity, f.time
+    FROM events e LEFT JOIN repeats ON event = e.rowid LEFT JOIN events f ON f.rowid = earliest AND NOT e.derived
+    ORDER BY e.rowid
+"""
+_BY_MONTH = """
+    SELECT subscription, metric, coalesce(substr(time, 1, 7), :now), quantity FROM events
+    WHERE derived OR rowid NOT IN (SELECT event FROM repeats) ORDER BY 1, 2, 3
+"""
+
+
+class Total(NamedTuple):
+    subscription: str
+    metric: str
+    month: str
+    events: int
+    sum: Decimal
+    highest: Decimal
+
+
+class Repeat(NamedTuple):
+    """Of a row that has the id of an earlier one."""
+
+    of: int | str
+    same: bool
+
+
+class Spool:
+    def __init__(self) -> None:
+        self.count = 0
+        self._buffer: list[Event] = []
+        self._database = sqlite3.connect("")  # With no name it is on disk, private, and deleted on closing.
+        self._database.execute(f"CREATE TABLE events ({', '.join(Event._fields)})")
+        self._database.execute("CREATE TABLE repeats (event INTEGER PRIMARY KEY, number, earliest)")
+
+    def close(self) -> None:
+        self._database.close()
+
+    def add(self, event: Event) -> None:
+        self.count += 1
+        self._buffer.append(event)
+        if len(self._buffer) == _BUFFERED:
+            self._write()
+
+    def finish(self) -> None:
+        self._write()
+        self._database.execute(_REPEATS)
+
+    def events(self) -> Iterator[Event]:
+        return (event for event, _ in self.with_repeats())
+
+    def with_repeats(self) -> Iterator[tuple[Event, Repeat | None]]:
+        for *own, place, metric, quantity, time in self._database.execute(_EVENTS):
+            event = Event._make((*own, False))
+            if place is None:
+                yield event, None
+            else:
+                same = (metric, Decimal(quantity), time) == (event.metric, Decimal(event.quantity), event.time)
+                yield event, Repeat(place, same)
+
+    def has_repeated_ids(self) -> bool:
+        query = "SELECT 1 FROM repeats JOIN events ON events.rowid = event WHERE NOT derived LIMIT 1"
+        return self._database.execute(query).fetchone() is not None
+
+    def totals(self, this_month: str) -> Iterator[Total]:
+        """Each id counts once."""
+        found = self._database.execute(_BY_MONTH, {"now": this_month})
+        for (subscription, metric, month), group in groupby(found, itemgetter(0, 1, 2)):
+            count, total, highest = 0, Decimal(0), Decimal(0)
+            for each in group:
+                quantity = Decimal(each[3])
+                count, total, highest = count + 1, EXACT.add(total, quantity), max(highest, quantity)
+            yield Total(subscription, metric, month, count, total, highest)
+
+    def sum_of(self, subscription: str, metric: str) -> Decimal:
+        """Of the rows so far. An empty name stands for any."""
+        self._write()
+        query = "SELECT quantity FROM events WHERE :s IN ('', subscription) AND :m IN ('', metric)"
+        total = Decimal(0)
+        for (quantity,) in self._database.execute(query, {"s": subscription, "m": metric}):
+            total = EXACT.add(total, Decimal(quantity))
+        return total
+
+    def times_outside(self, earliest: str, latest: str) -> Iterator[tuple[int | str, str]]:
+        yield from self._database.execute(
+            "SELECT place, time FROM events WHERE time < ? OR time > ?", (earliest, latest)
+        )
+
+    def _write(self) -> None:
+        self._database.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?)", self._buffer)
+        self._buffer.clear()
