@@ -5,9 +5,10 @@ from orderbridge_cli.errors import CommandError
 from orderbridge_cli.text_files import decode, read_json
 
 ELSEWHERE = {
-    "cp1250": "Přerov Kč člen březen Plzeň vodě dům hřbitov určte Jiří loďka Łódź się usługa może Gdańsk będzie być ilość",
+    "cp1250": "Přerov Kč člen březen Plzeň vodě dům hřbitov určte Jiří loďka "
+    "Łódź się usługa może Gdańsk będzie być ilość",
     "iso8859-2": "Školení žena śruba mąka síť",
-    "cp1254": "Işık İzmir yağ kullanım Şubat",
+    "cp1254": "Işık İzmir yağ kullanım Şubat",  # noqa: RUF001
     "cp1251": "Счёт да в Москва",
     "koi8-r": "Счет",
     "cp852": "Novák Přerov",

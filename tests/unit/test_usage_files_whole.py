@@ -88,8 +88,13 @@ def test_an_array_larger_than_the_buffer_is_read_whole():
 
 
 def test_a_workbook_is_read_as_it_is_shown(tmp_path):
-    rows = [[1001.0, "ava:1", "m", 0.1 + 0.2, datetime(2026, 12, 2, 9, 30)], ["b", "ava:1", "m", "2,5", date(2026, 12, 3)]]  # noqa: DTZ001
-    path = workbook(tmp_path, Cover=[["Hello"]], Usage=[["December"], [], HEADER, *rows, ["Total", None, None, "=SUM(D4:D5)"]])
+    rows = [
+        [1001.0, "ava:1", "m", 0.1 + 0.2, datetime.fromisoformat(TIME[:-1])],
+        ["b", "ava:1", "m", "2,5", date(2026, 12, 3)],
+    ]
+    path = workbook(
+        tmp_path, Cover=[["Hello"]], Usage=[["December"], [], HEADER, *rows, ["Total", None, None, "=SUM(D4:D5)"]]
+    )
     assert imported(path) == (
         [("1001", "0.3", TIME), ("b", "2.5", "2026-12-03T00:00:00Z")],
         ['Sheets that were not read: "Cover".', "Row 6 is a total, and is not imported."],

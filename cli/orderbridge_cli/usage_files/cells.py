@@ -66,8 +66,11 @@ class Evidence:
 
     def see_quantity(self, cell: str) -> None:
         self.has_commas = self.has_commas or "," in cell
-        if cell.isdigit() or any(_PLAIN_NUMBERS[mark].fullmatch(cell) for mark in self._marks):
+        if cell.isdigit():
             return
+        for mark in self._marks:
+            if _PLAIN_NUMBERS[mark].fullmatch(cell):
+                return
         if len(found := _numbers(cell)) == 1:
             self._marks.update(found)
 

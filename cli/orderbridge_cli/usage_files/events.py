@@ -1,7 +1,8 @@
 """One row as an event. A million of them pass through here, so an event is a tuple of text and not a model."""
 
+import re
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import date, tzinfo
 from decimal import Decimal
 from functools import lru_cache
 from hashlib import sha256
@@ -15,6 +16,10 @@ from orderbridge_cli.usage_files.cells import DateOrder, DecimalMark, Unreadable
 from orderbridge_cli.usage_files.rows import Row
 
 _REMEMBERED = 4096
+# Most cells are already as the API takes them, and need none of the slower rules.
+_SHORT_WHOLE = re.compile("[0-9]{1,15}")
+_SHORT_DECIMAL = re.compile(r"[0-9]{1,15}(?:\.[0-9]{1,20})?")
+_UTC_SECOND = re.compile("20[0-9]{2}-[0-9]{2}-[0-9]{2}T(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]Z")
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class Reader:
     def __init__(self, conventions: Conventions, *, insist: bool) -> None:
         self._conventions, self._insist = conventions, insist
         self._written_quantity = lru_cache(_REMEMBERED)(self._parse_quantity)
+        self._plain_quantity = (_SHORT_DECIMAL if conventions.decimal is DecimalMark.POINT else _SHORT_WHOLE).fullmatch
         self._written_time = lru_cache(_REMEMBERED)(self._parse_time)
 
     def event(self, row: Row) -> Event:
@@ -67,7 +73,7 @@ class Reader:
             raise ValueError(f'id "{name}": a spreadsheet has rounded it; format the column as text and save again')
         subscription, metric = fields.get("subscription", ""), fields.get("metric", "")
         quantity = self.quantity(fields.get("quantity"))
-        if time is not None:
+        if time is not None and not (isinstance(time, str) and _UTC_SECOND.fullmatch(time) and _is_day(time[:10])):
             time = self._written_time(time) if isinstance(time, str) else _refuse("time", time)
         for field, value in (("id", name), ("subscription", subscription), ("metric", metric)):
             if not (isinstance(value, str) and 0 < len(value) <= 200 and value.isprintable()):
@@ -77,9 +83,9 @@ class Reader:
         return Event(row.place, name, subscription, metric, str(quantity), time, derived)
 
     def quantity(self, cell: object) -> Decimal:
-        if isinstance(cell, Unreadable):
-            _refuse("quantity", cell)
-        return self._written_quantity(cell) if isinstance(cell, str) else read_quantity(cell)
+        if isinstance(cell, str):
+            return (Decimal(cell) or Decimal(0)) if self._plain_quantity(cell) else self._written_quantity(cell)
+        return _refuse("quantity", cell) if isinstance(cell, Unreadable) else read_quantity(cell)
 
     def _parse_quantity(self, cell: str) -> Decimal:
         try:
@@ -93,6 +99,14 @@ class Reader:
             return exact_json.timestamp(cells.moment(cell, self._conventions.date_order, self._conventions.zone))
         except (ValueError, OverflowError) as error:
             raise ValueError(f'time "{cell[:60]}": {error}') from None
+
+
+@lru_cache(_REMEMBERED)
+def _is_day(text: str) -> bool:
+    try:
+        return bool(date.fromisoformat(text))
+    except ValueError:
+        return False
 
 
 def _refuse(field: str, value: object) -> NoReturn:

@@ -3,7 +3,8 @@
 import sqlite3
 from collections.abc import Iterator
 from decimal import Decimal
-from itertools import groupby
+from functools import reduce
+from itertools import groupby, islice
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -90,9 +91,9 @@ class Spool:
         found = self._database.execute(_BY_MONTH, {"now": this_month})
         for (subscription, metric, month), group in groupby(found, itemgetter(0, 1, 2)):
             count, total, highest = 0, Decimal(0), Decimal(0)
-            for each in group:
-                quantity = Decimal(each[3])
-                count, total, highest = count + 1, EXACT.add(total, quantity), max(highest, quantity)
+            quantities = map(Decimal, map(itemgetter(3), group))
+            while some := list(islice(quantities, _BUFFERED)):
+                count, total, highest = count + len(some), reduce(EXACT.add, some, total), max(highest, *some)
             yield Total(subscription, metric, month, count, total, highest)
 
     def sum_of(self, subscription: str, metric: str) -> Decimal:

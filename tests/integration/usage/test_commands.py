@@ -7,9 +7,9 @@ from rich.console import Console
 
 from orderbridge_cli import output
 from orderbridge_cli.simulators.registry import APP_KEY
-from tests.support.world import API_URL
 from orderbridge_cli.usage_files import progress
 from orderbridge_cli.usage_files.exporting import COLUMNS, inert
+from tests.support.world import API_URL
 
 
 @pytest.fixture
@@ -117,6 +117,8 @@ def test_a_dry_run_without_a_stack_checks_dates_and_says_what_it_could_not(cli, 
 def test_the_api_refuses_a_repeated_key(world, ledger):
     event = f'{{"id": "1", "subscription": "{ledger.id}", "metric": "api_calls", "quantity": 1, "quantity": 9}}'
     headers = {"Authorization": f"Bearer {APP_KEY}"}
-    reply = world.gateway(httpx.Request("POST", f"{API_URL}/v1/usage", headers=headers, content=f'{{"events": [{event}]}}'))
+    reply = world.gateway(
+        httpx.Request("POST", f"{API_URL}/v1/usage", headers=headers, content=f'{{"events": [{event}]}}')
+    )
     assert (reply.status_code, ledger.usage()["items"]) == (400, [])
     assert "'quantity' twice" in reply.text
