@@ -14,7 +14,7 @@ from statistics import median
 from orderbridge.telemetry import Metric
 from orderbridge_cli.project import FUNCTIONS
 from orderbridge_cli.sandbox import emulator
-from tests.benchmarks import bill, index_writes, reports
+from tests.benchmarks import bill, importing, index_writes, reports
 from tests.benchmarks.rig import rig
 from tests.support.lambdas import ROOT
 from tests.support.layer import runtime
@@ -189,6 +189,7 @@ def on_the_emulator(measure):
 
 MEASURES = {
     **{each.__name__: partial(on_the_emulator, each) for each in (cold_starts, warm_calls, one_order, growth)},
+    "importing": partial(importing.measure, show),
     "reports": partial(reports.measure, show),
     "index_writes": partial(index_writes.measure, show),
 }
