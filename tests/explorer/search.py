@@ -119,7 +119,8 @@ class Search:
 
     def _check_that_all_comes_to_rest(self):
         while self._healthy:
-            at, path = next(reversed(self._healthy)), set()
+            first, at = self._healthy.popitem()
+            path = {first}
             while at in self._healthy:
                 path.add(at)
                 at = self._healthy.pop(at)
