@@ -88,11 +88,14 @@ def reports(
             each["name"],
             *(each["request"][name] for name in ("period", "increment", "total")),
             "discarded" if each["discarded"] else each["state"],
-            each["detail"] or _reply(each),
+            each["detail"],
+            exact_json.dumps(each["result"]) if each["result"] else None,
         )
         for each in found
     ]
-    output.print_rows(found, ("Id", "Metric", "Period", "Increment", "Total", "State", "Reply"), rows, as_json=as_json)
+    output.print_rows(
+        found, ("Id", "Metric", "Period", "Increment", "Total", "State", "Why", "Reply"), rows, as_json=as_json
+    )
 
 
 @app.command()
@@ -176,11 +179,6 @@ def _warn_of_problems(tallies: Sequence[dict[str, Any]]) -> None:
         if problem := each.get("problem"):
             fix = usage_remedy(each, over_billed=each["pending"] < 0 or each["over_billed"] > 0)
             output.warn(f"{each['metric']} in {each['period']}: {problem}. {fix}")
-
-
-def _reply(report: dict[str, Any]) -> str | None:
-    reply = report.get("reply") or report["result"]
-    return reply if isinstance(reply, str) else exact_json.dumps(reply) if reply else None
 
 
 def _by(entry: dict[str, Any]) -> str:
