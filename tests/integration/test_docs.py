@@ -36,6 +36,11 @@ def conforms(value, holder):
     jsonschema.validate(value, holder["content"]["application/json"]["schema"] | {"components": DOCUMENT["components"]})
 
 
+def buy_before_the_samples(world, cloudesire):
+    cloudesire.purchase("Acme", createdAt="2026-11-01T00:00:00Z")
+    world.settle()
+
+
 def test_no_kind_of_sample_goes_untested():
     tested = {
         "toml",
@@ -86,8 +91,7 @@ def test_the_sample_replies_are_taken():
     ],
 )
 def test_a_sample_request_succeeds_and_matches_the_openapi_document(world, cloudesire, kind, route, path):
-    cloudesire.purchase("Acme")
-    world.settle()
+    buy_before_the_samples(world, cloudesire)
     (sample,), operation = samples(f"json {kind}"), DOCUMENT["paths"][route]["post"]
     response = world.request("POST", path, sample.encode(), headers={"Idempotency-Key": "1"})
     world.settle()
@@ -97,8 +101,7 @@ def test_a_sample_request_succeeds_and_matches_the_openapi_document(world, cloud
 
 
 def test_the_sample_csv_is_imported(world, cloudesire, cli, tmp_path):
-    cloudesire.purchase("Acme")
-    world.settle()
+    buy_before_the_samples(world, cloudesire)
     (path := tmp_path / "usage.csv").write_text(samples("csv")[0])
     assert cli("usage", "import", path).out == "1 accepted.\n"
 

@@ -4,6 +4,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Literal
 
+from pydantic import Field
+
 from orderbridge.domain.value import Value
 
 Aggregation = Literal["sum", "max", "last"]
@@ -32,15 +34,15 @@ class Tally(Value):
     refused: Decimal
     unknown: Decimal
     aggregation: Aggregation = "sum"
-    voided: Decimal = ZERO
-    included: Decimal = ZERO
+    voided: Decimal = Field(default_factory=Decimal)
+    included: Decimal = Field(default_factory=Decimal)
     """What is not billed by agreement, such as a trial's."""
-    written_off: Decimal = ZERO
-    discarded: Decimal = ZERO
+    written_off: Decimal = Field(default_factory=Decimal)
+    discarded: Decimal = Field(default_factory=Decimal)
     """The part of `refused` that an operator has dropped."""
-    over_billed: Decimal = ZERO
+    over_billed: Decimal = Field(default_factory=Decimal)
     """The part of `reported` that is not owed, and that nobody has settled."""
-    credited: Decimal = ZERO
+    credited: Decimal = Field(default_factory=Decimal)
     corrections: tuple[Correction, ...] = ()
     problem: str | None = None
     remark: str | None = None
