@@ -39,8 +39,8 @@ class Event(NamedTuple):
     quantity: str
     time: str | None
     """In UTC."""
-    derived: bool
-    """Whether the id is made from the content, and still lacks its number among equal rows."""
+    derived: int
+    """1 if the id is made from the content, and still lacks its number among equal rows. SQLite binds a bool slowly."""
 
     def document(self) -> dict[str, object]:
         return {
@@ -80,7 +80,7 @@ class Reader:
                 _refuse(field, value)
         if derived:
             name = _content_id(subscription, metric, quantity, time)
-        return Event(row.place, name, subscription, metric, str(quantity), time, derived)
+        return Event._make((row.place, name, subscription, metric, str(quantity), time, 1 if derived else 0))
 
     def quantity(self, cell: object) -> Decimal:
         if isinstance(cell, str):

@@ -116,7 +116,10 @@ def _records(file: TextIO, delimiter: str, *, strict: bool = True, after: int = 
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     try:
         for cells in reader:
-            if any(stripped := [cell.strip().strip("\ufeff\u200b") for cell in cells]):
+            stripped = list(map(str.strip, cells))
+            if not "".join(cells).isascii():
+                stripped = [cell.strip("\ufeff\u200b") for cell in stripped]
+            if any(stripped):
                 yield after + reader.line_num, stripped
     except csv.Error as error:
         if strict:

@@ -75,7 +75,7 @@ class Spool:
 
     def with_repeats(self) -> Iterator[tuple[Event, Repeat | None]]:
         for *own, place, metric, quantity, time in self._database.execute(_EVENTS):
-            event = Event._make((*own, False))
+            event = Event._make((*own, 0))
             if place is None:
                 yield event, None
             else:
