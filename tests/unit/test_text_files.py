@@ -25,7 +25,13 @@ def test_one_word_of_another_code_page_is_not_taken_for_western(encoding, word):
 
 @pytest.mark.parametrize(
     "text",
-    ["Relevé de décembre", "Größe für Müller", "España, São Paulo", "Søren, Malmö, Århus", "crème à 5 €, £3, 20 m²"],
+    [
+        "Relevé de décembre ¦Id§ ¨NewGuid()",
+        "Größe für Müller",
+        "España, São Paulo",
+        "Søren, Malmö, Århus",
+        "crème à 5 €, £3, 20 m²",
+    ],
 )
 def test_plainly_western_text_needs_no_option(text):
     assert decode(text.encode("cp1252")) == text

@@ -22,7 +22,7 @@ _PLACES = (
     "ã[oe]|õe|œ[ui]|(?<=o)ût|(?<=s)ûr|(?<=a)ï[fnstv]|(?<=o)ï[cd]|å(?![bp])",
     rf"(?<={_CONSONANT})(?!(?<=h)ø[bmt]|(?<=k)ø[mpt]|(?<=t)ø[mnpt])[øæ]{_CONSONANT}|(?<=[sd])ø{_END}",
     r"\bø(?:st|re?s)",
-    "¦(?=[^¦§]{1,200}§)",  # A variable in AppXite's sequences.
+    "¦(?=[^¦§]{1,200}§)|¨NewGuid",  # The marks of AppXite's sequences.
     "[€\u2019\u2013\u2014…°§™]",
     rf"(?<!{_LETTER})[\xa0\u2018“”„•·\xd7«]|[\xa0\u2018“”•·\xd7©®]{_END}|(?<=[\xa0 .!?])»",
     rf"(?<!{_LETTER})[£¥½±]{_END}|(?<=m)[²³]{_END}|(?<=[0-9n.])[ºª]{_END}|(?<!{_LETTER})(?:µ[gms]\b|[¿¡](?-i:[A-Z]))",
