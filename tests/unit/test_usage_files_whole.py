@@ -131,3 +131,14 @@ def test_ids_are_made_from_content_exactly_as_the_released_version_made_them(tmp
     ours = subprocess.run([*command, "--offline"], capture_output=True, check=True)
     assert b"Nothing was sent" in theirs.stderr
     assert ours.stdout == theirs.stdout
+
+
+@pytest.mark.parametrize(("day", "has_id", "is_read"), [(2, True, True), (1, True, False), (2, False, False)])
+def test_a_date_cell_is_read_as_utc_only_where_its_zone_cannot_change_the_bill(tmp_path, day, has_id, is_read):
+    rows = [HEADER, ["e", "ava:1", "m", 7, datetime.fromisoformat(f"2026-12-0{day}T09:30")]]
+    path = workbook(tmp_path, usage=rows if has_id else [row[1:] for row in rows])
+    with read_file(path, Conventions(), Columns(), encoding=None, sheets=(), watch=lambda rows, _: rows) as found:
+        assert ("read as UTC" in str(found.remarks.kept), "no time zone" in str(found.mistakes.kept)) == (
+            is_read,
+            not is_read,
+        )

@@ -15,7 +15,7 @@ import typer
 
 from orderbridge import exact_json
 from orderbridge_cli import config_file, output, project
-from orderbridge_cli.commands.options import connected
+from orderbridge_cli.commands.options import Encoding, connected
 from orderbridge_cli.connection import Connection
 from orderbridge_cli.demo import runner
 from orderbridge_cli.errors import CommandError
@@ -55,11 +55,12 @@ def sandbox(
         Path | None, typer.Option(metavar="FILE", help="Use this file's marketplaces and provisioner.")
     ] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The emulator's port. 0 takes any free one.")] = 0,
+    encoding: Encoding = None,
 ) -> None:
     """Run the stack on loopback until interrupted."""
     with suppress(KeyboardInterrupt), _interruptible(), ExitStack() as stack:
         if config:
-            box = stack.enter_context(session.sandbox(config_file.load(config).document, port))
+            box = stack.enter_context(session.sandbox(config_file.load(config, encoding=encoding).document, port))
         else:
             around = stack.enter_context(session.simulated())
             box = stack.enter_context(session.sandbox(around.configuration, port))
@@ -88,9 +89,10 @@ def invoke(
     function: Annotated[str, typer.Argument(help=f"One of {', '.join(project.FUNCTIONS)}.")],
     event: Annotated[Path, typer.Option(metavar="FILE", help="Such as events/api-poll.json.")],
     in_sandbox: Annotated[bool, typer.Option("--sandbox", help="Start a sandbox for this one call.")] = False,
+    encoding: Encoding = None,
 ) -> None:
     """Run a function's code here, with no Docker, against the stack's table and queues."""
-    name, payload = function.lower().removesuffix("function"), read_json(event)
+    name, payload = function.lower().removesuffix("function"), read_json(event, encoding)
     if name not in project.FUNCTIONS:
         raise typer.BadParameter(f"must be one of {', '.join(project.FUNCTIONS)}", param_hint="FUNCTION")
     if not isinstance(payload, dict) or not _EVENT_KEYS[name] <= payload.keys():

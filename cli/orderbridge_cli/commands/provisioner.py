@@ -28,9 +28,10 @@ def hold_to_protocol(
     wait: Annotated[float, typer.Option(min=0, help="Seconds for which to follow a pending job.")] = 120,
     config: ConfigPath = config_file.DEFAULT,
     as_json: AsJson = False,
+    encoding: options.Encoding = None,
 ) -> None:
     """Hold an endpoint to the protocol. It is asked to create a test tenant, and then to remove it."""
-    chosen = secret or config_file.provisioner_secret(config)
+    chosen = secret or config_file.provisioner_secret(config, encoding)
     try:
         settings = ProvisionerSettings.model_validate({"url": url, "secret": chosen})
     except ValidationError as error:

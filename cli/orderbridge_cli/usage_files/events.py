@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date, tzinfo
+from datetime import UTC, date, timedelta, timezone, tzinfo
 from decimal import Decimal
 from functools import lru_cache
 from hashlib import sha256
@@ -16,6 +16,7 @@ from orderbridge_cli.usage_files.cells import DateOrder, DecimalMark, Unreadable
 from orderbridge_cli.usage_files.rows import Row
 
 _REMEMBERED = 4096
+_WIDEST_OFFSET = timedelta(hours=14)
 # Most cells are already as the API takes them, and need none of the slower rules.
 _SHORT_WHOLE = re.compile("[0-9]{1,15}")
 _SHORT_DECIMAL = re.compile(r"[0-9]{1,15}(?:\.[0-9]{1,20})?")
@@ -29,6 +30,8 @@ class Conventions:
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
     zone: tzinfo | None = None
+    has_date_cells: bool = False
+    """A workbook's cannot hold a zone. They are read as UTC where no zone would give another month or id."""
 
 
 class Event(NamedTuple):
@@ -55,6 +58,7 @@ class Event(NamedTuple):
 class Reader:
     def __init__(self, conventions: Conventions, *, insist: bool) -> None:
         self._conventions, self._insist = conventions, insist
+        self.took_utc = False
         self._written_quantity = lru_cache(_REMEMBERED)(self._parse_quantity)
         self._plain_quantity = (_SHORT_DECIMAL if conventions.decimal is DecimalMark.POINT else _SHORT_WHOLE).fullmatch
         self._written_time = lru_cache(_REMEMBERED)(self._parse_time)
@@ -74,7 +78,7 @@ class Reader:
         subscription, metric = fields.get("subscription", ""), fields.get("metric", "")
         quantity = self.quantity(fields.get("quantity"))
         if time is not None and not (isinstance(time, str) and _UTC_SECOND.fullmatch(time) and _is_day(time[:10])):
-            time = self._written_time(time) if isinstance(time, str) else _refuse("time", time)
+            time = self._written_time(time, not derived) if isinstance(time, str) else _refuse("time", time)
         for field, value in (("id", name), ("subscription", subscription), ("metric", metric)):
             if not (isinstance(value, str) and 0 < len(value) <= 200 and value.isprintable()):
                 _refuse(field, value)
@@ -94,9 +98,15 @@ class Reader:
             raise ValueError(f'quantity "{cell[:60]}": {error}') from None
         return read_quantity(number)
 
-    def _parse_time(self, cell: str) -> str:
+    def _parse_time(self, cell: str, has_id: bool) -> str:
+        order, zone = self._conventions.date_order, self._conventions.zone
         try:
-            return exact_json.timestamp(cells.moment(cell, self._conventions.date_order, self._conventions.zone))
+            if zone is None and self._conventions.has_date_cells and has_id:
+                found = cells.moment(cell, order, UTC)
+                if (found - _WIDEST_OFFSET).month == (found + _WIDEST_OFFSET).month:
+                    self.took_utc |= found != cells.moment(cell, order, timezone(_WIDEST_OFFSET))
+                    return exact_json.timestamp(found)
+            return exact_json.timestamp(cells.moment(cell, order, zone))
         except (ValueError, OverflowError) as error:
             raise ValueError(f'time "{cell[:60]}": {error}') from None
 

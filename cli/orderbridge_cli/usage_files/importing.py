@@ -110,6 +110,10 @@ def _read(source: Source, given: Conventions, columns: Columns, found: Import, w
             continue
         totals.count(event.quantity)
         found.spool.add(event)
+    if reader.took_utc:
+        found.remarks.add(
+            "Times with no zone are read as UTC, which changes no event's month. --timezone names another."
+        )
     found.spool.finish()
 
 
@@ -138,4 +142,5 @@ def _survey(source: Source, given: Conventions, columns: Columns, found: Import,
         given,
         decimal=given.decimal or evidence.decimal_mark(usual),
         date_order=given.date_order or evidence.date_order(),
+        has_date_cells=source.delimiter == "",
     )

@@ -56,6 +56,8 @@ class Adapter(PushesUsage):
             wake_at=min((each for each in times if each and not is_due(each, now)), default=None),
             obstacle=question.text if question else None,
             mark=mark,
+            ordered_at=orders[0].received_at,
+            references={"order_number": number} if (number := orders[0].call.field("order_id")) else {},
         )
 
     def tell(self, notice: Notice, subscription: Subscription, observed: Observation) -> None:
