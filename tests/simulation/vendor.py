@@ -24,7 +24,7 @@ class Vendor:
         self.harm = defaultdict(list)
         self.refused = defaultdict(Counter)
         self.callbacks = []
-        self.late = defaultdict(Counter)
+        self.called_back = Counter()
         """Callbacks for what the customer no longer wanted. Each may need a job to put it right."""
         self._chance, self._customers = chance, customers
         self._rounds, self._results = {}, {}
@@ -50,8 +50,7 @@ class Vendor:
         operation, job = self.callbacks.pop(0)
         if not self._is_overtaken(job):
             purchase = self._customers.purchase(job["subscription"]["id"])
-            outdated = {"provision": purchase.cancelled, "change": job["subscription"]["quantity"] != purchase.seats}
-            self.late[purchase.id][operation] += outdated.get(operation, False)
+            self.called_back[purchase.id] += 1
             world.request("POST", job["callback_url"], self._finish(operation, job))
 
     def _accept(self, operation, job):

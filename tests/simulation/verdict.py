@@ -12,7 +12,7 @@ def judge_order(world, vendor, purchase):
     """Gives the outcome, or raises AssertionError."""
     marketplace, name = world.marketplaces[purchase.marketplace], purchase.id
     assert not vendor.harm[name], f"{name}: {vendor.harm[name][0]}"
-    _judge_jobs(vendor, purchase)
+    _judge_jobs(world, vendor, purchase)
     _judge_statuses(marketplace, purchase)
     cancelled, seats, stopped, lost = purchase.cancelled, purchase.seats, purchase.stopped, []
     if purchase.marketplace == "xite":
@@ -65,22 +65,26 @@ def judge_order(world, vendor, purchase):
     return state
 
 
-def _judge_jobs(vendor, purchase):
+def _judge_jobs(world, vendor, purchase):
     """Each job beyond the first two needs something that the customer did."""
     jobs = {each: len(ids) for each, ids in vendor.jobs[purchase.id].items()}
     interruptions = purchase.stops + purchase.cancellations
-    refused, late = vendor.refused[purchase.id], vendor.late[purchase.id]
+    refused = vendor.refused[purchase.id]
+    # A job that calls back after it was overtaken is put right by one more.
+    history = world.history(purchase.id) if jobs else []
+    late = sum(each["event"].endswith("_late") for each in history)
+    assert late <= vendor.called_back[purchase.id], f"{purchase.id}: a late result that nobody gave"
     intended = {
         "validate": 1 + purchase.returns + purchase.changes,
         "provision": 1 + purchase.returns,
         # One that is in doubt when something else overtakes it is sent anew afterwards. So are orders that
         # went together with one that was rejected.
-        "change": purchase.changes and purchase.changes + interruptions + refused["change"] + late["change"],
+        "change": purchase.changes and purchase.changes + interruptions + refused["change"],
         "suspend": interruptions + purchase.returns,
         "resume": interruptions,
-        "deprovision": purchase.cancellations + late["provision"],
+        "deprovision": purchase.cancellations,
     }
-    assert all(count <= intended[each] for each, count in jobs.items()), f"{purchase.id}: too many job ids: {jobs}"
+    assert all(count <= intended[each] + late for each, count in jobs.items()), f"{purchase.id}: too many job ids: {jobs}"
 
 
 def _judge_statuses(marketplace, purchase):
