@@ -68,6 +68,10 @@ class Bridge:
         return DynamoTable(client("dynamodb"), os.environ["TABLE_NAME"])
 
     @cached_property
+    def table_name(self) -> str:
+        return os.environ.get("TABLE_NAME", "")
+
+    @cached_property
     def workflow(self) -> "Workflow":
         from orderbridge.aws.workflow import StepFunctionsWorkflow
 

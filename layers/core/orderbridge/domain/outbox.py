@@ -76,6 +76,12 @@ class OutboxEntry(Value):
     """JSON text. For a report, the reply to its last attempt."""
     todo: str | None = None
     """What a person must do at the marketplace before what was accepted can finish."""
+    released_at: datetime | None = None
+    """When an operator last said to send it again."""
+    restore: datetime | None = None
+    """For a report that was made in a restored table: when that restore was noticed."""
+    may_repeat: bool = False
+    """Whether such a report has units that may have been billed in the time that the table lacks."""
 
     @property
     def document(self) -> Any:
@@ -157,9 +163,8 @@ class OutboxEntry(Value):
                     self.outcome if self.kind is Kind.REPORT else result, now, "an operator says that it arrived"
                 )
             case Resolution.SEND_AGAIN:
-                return self.but(
-                    state=SendState.PENDING, due_at=now, attempts=0, failing_since=None, in_doubt=False, baseline=None
-                )
+                afresh = self.but(attempts=0, failing_since=None, in_doubt=False, baseline=None)
+                return afresh.but(state=SendState.PENDING, due_at=now, released_at=now)
             case Resolution.DISCARD:
                 state = SendState.REFUSED if self.is_resolvable else self.state
                 return self.but(state=state, discarded=True, due_at=None)

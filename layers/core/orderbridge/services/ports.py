@@ -44,6 +44,9 @@ class Ports(Protocol):
     def stack_name(self) -> str: ...
 
     @property
+    def table_name(self) -> str: ...
+
+    @property
     def usage_alarm_seconds(self) -> int: ...
 
     @property
