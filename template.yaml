@@ -35,9 +35,54 @@ Parameters:
     Type: Number
     Default: 200
     MinValue: 1
+  MaxConcurrency:
+    Type: Number
+    # A new account may run 10 functions at once. The two queues take 6, which leaves 4 for the webhook and the rest.
+    Default: 3
+    MinValue: 2
+    MaxValue: 1000
+    Description: How many functions each of the two queues may run at once.
+  ExistingTable:
+    Type: String
+    Default: ""
+    AllowedPattern: "([A-Za-z0-9_.-]{3,255})?"
+    ConstraintDescription: must be the name of a table in this account and region, and not its ARN
+    Description: Optional. A retained or restored table to use. Once it is set, clearing it starts an empty table.
+  DomainName:
+    Type: String
+    Default: ""
+    AllowedPattern: '(([a-z0-9-]+\.)+[a-z0-9-]+)?'
+    ConstraintDescription: must be a host name in lower case, such as orders.example.com
+    Description: Optional. Your own host name for the API, which outlives the stack. It needs CertificateArn.
+  CertificateArn:
+    Type: String
+    Default: ""
+    AllowedPattern: "(arn:[a-z-]+:acm:.+)?"
+    ConstraintDescription: must be the ARN of a certificate in AWS Certificate Manager
+    Description: Optional. An ACM certificate for DomainName, in this region.
+  Tracing:
+    Type: String
+    Default: "false"
+    AllowedValues: ["false", "true"]
+    Description: Whether the functions and the state machine send traces to X-Ray.
+
+Rules:
+  DomainNeedsCertificate:
+    RuleCondition: !Not [!Equals [!Ref DomainName, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
+        AssertDescription: DomainName needs CertificateArn. Give both, or neither.
+  CertificateNeedsDomain:
+    RuleCondition: !Not [!Equals [!Ref CertificateArn, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref DomainName, ""]]
+        AssertDescription: CertificateArn needs DomainName. Give both, or neither.
 
 Conditions:
   HasAlertEmail: !Not [!Equals [!Ref AlertEmail, ""]]
+  HasDomain: !And [!Not [!Equals [!Ref DomainName, ""]], !Not [!Equals [!Ref CertificateArn, ""]]]
+  IsTraced: !Equals [!Ref Tracing, "true"]
+  OwnsTable: !Equals [!Ref ExistingTable, ""]
 
 Globals:
   Function:
@@ -46,11 +91,13 @@ Globals:
     Handler: handler.handler
     MemorySize: 512
     Layers: [!Ref CoreLayer]
+    # Lambda itself records the traces. No function loads a library for them.
+    Tracing: !If [IsTraced, Active, PassThrough]
     Environment:
       Variables:
         STACK_NAME: !Ref AWS::StackName
         CONFIG_SECRET: !Ref ConfigSecret
-        TABLE_NAME: !Ref Table
+        TABLE_NAME: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
         HINT_QUEUE_URL: !Ref HintQueue
         TASK_QUEUE_URL: !Ref TaskQueue
         HINT_DEAD_LETTERS_URL: !Ref HintDeadLetters
@@ -75,15 +122,20 @@ Resources:
   # The template gives it no value, so no stack update can overwrite one.
   ConfigSecret:
     Type: AWS::SecretsManager::Secret
+    DeletionPolicy: Retain
+    UpdateReplacePolicy: Retain
     Properties:
       Description: Orderbridge's configuration.
 
+  # Setting ExistingTable takes this table out of the stack, and it is retained.
   Table:
     Type: AWS::DynamoDB::Table
+    Condition: OwnsTable
     DeletionPolicy: Retain
     UpdateReplacePolicy: Retain
     Properties:
       BillingMode: PAY_PER_REQUEST
+      DeletionProtectionEnabled: true
       PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
       TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
       AttributeDefinitions:
@@ -152,7 +204,26 @@ Resources:
         Format: >-
           {"request_id":"$context.requestId","time":"$context.requestTime","ip":"$context.identity.sourceIp",
           "route":"$context.routeKey","path":"$context.path","status":"$context.status",
-          "milliseconds":"$context.responseLatency"}
+          "milliseconds":"$context.responseLatency","error":"$context.error.responseType",
+          "integration_status":"$context.integration.integrationStatus",
+          "integration_error":"$context.integrationErrorMessage"}
+
+  # The API's own address keeps working beside it, for callbacks and marketplaces that still have that one.
+  Domain:
+    Type: AWS::ApiGatewayV2::DomainName
+    Condition: HasDomain
+    Properties:
+      DomainName: !Ref DomainName
+      DomainNameConfigurations:
+        - {CertificateArn: !Ref CertificateArn, EndpointType: REGIONAL, SecurityPolicy: TLS_1_2}
+
+  DomainMapping:
+    Type: AWS::ApiGatewayV2::ApiMapping
+    Condition: HasDomain
+    Properties:
+      DomainName: !Ref Domain
+      ApiId: !Ref HttpApi
+      Stage: !Ref HttpApi.Stage
 
   AccessLogs:
     Type: AWS::Logs::LogGroup
@@ -197,7 +268,17 @@ Resources:
               # AppXite's orders are stored before the reply.
               - Effect: Allow
                 Action: ["dynamodb:GetItem", "dynamodb:BatchGetItem", "dynamodb:Query", "dynamodb:PutItem"]
-                Resource: !GetAtt Table.Arn
+                Resource: !Sub
+                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
+                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
+        - !If
+          - IsTraced
+          - PolicyName: tracing
+            PolicyDocument:
+              Version: "2012-10-17"
+              Statement:
+                - {Effect: Allow, Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords"], Resource: "*"}
+          - !Ref AWS::NoValue
 
   WebhookLogs:
     Type: AWS::Logs::LogGroup
@@ -255,13 +336,25 @@ Resources:
                   - dynamodb:Query
                   - dynamodb:PutItem
                   - dynamodb:DeleteItem
-                Resource: !GetAtt Table.Arn
+                Resource: !Sub
+                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
+                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
               - Effect: Allow
                 Action: ["dynamodb:Query"]
-                Resource: !Sub "${Table.Arn}/index/*"
+                Resource: !Sub
+                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}/index/*
+                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
               - Effect: Allow
                 Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
                 Resource: [!GetAtt HintDeadLetters.Arn, !GetAtt TaskDeadLetters.Arn]
+        - !If
+          - IsTraced
+          - PolicyName: tracing
+            PolicyDocument:
+              Version: "2012-10-17"
+              Statement:
+                - {Effect: Allow, Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords"], Resource: "*"}
+          - !Ref AWS::NoValue
 
   ApiLogs:
     Type: AWS::Logs::LogGroup
@@ -281,7 +374,10 @@ Resources:
         LogGroup: !Ref ProcessorLogs
       Environment:
         Variables:
-          API_URL: !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
+          API_URL: !If
+            - HasDomain
+            - !Sub "https://${DomainName}"
+            - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
           STATE_MACHINE_ARN: !Ref DeploymentWorkflow
       Events:
         Hints:
@@ -289,6 +385,7 @@ Resources:
           Properties:
             Queue: !GetAtt HintQueue.Arn
             BatchSize: 10
+            ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
             FunctionResponseTypes: [ReportBatchItemFailures]
 
   ProcessorRole:
@@ -318,7 +415,7 @@ Resources:
                 Resource: !GetAtt HintQueue.Arn
               - Effect: Allow
                 Action: ["sqs:SendMessage"]
-                Resource: !GetAtt TaskQueue.Arn
+                Resource: [!GetAtt HintQueue.Arn, !GetAtt TaskQueue.Arn]
               - Effect: Allow
                 Action:
                   - dynamodb:GetItem
@@ -326,7 +423,9 @@ Resources:
                   - dynamodb:Query
                   - dynamodb:PutItem
                   - dynamodb:DeleteItem
-                Resource: !GetAtt Table.Arn
+                Resource: !Sub
+                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
+                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
               - Effect: Allow
                 Action: ["states:StartExecution"]
                 Resource: !Ref DeploymentWorkflow
@@ -336,6 +435,14 @@ Resources:
               - Effect: Allow
                 Action: ["sns:Publish"]
                 Resource: !Ref Topic
+        - !If
+          - IsTraced
+          - PolicyName: tracing
+            PolicyDocument:
+              Version: "2012-10-17"
+              Statement:
+                - {Effect: Allow, Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords"], Resource: "*"}
+          - !Ref AWS::NoValue
 
   ProcessorLogs:
     Type: AWS::Logs::LogGroup
@@ -368,6 +475,7 @@ Resources:
             Queue: !GetAtt TaskQueue.Arn
             # One task an invocation, so that a marketplace that hangs holds up no other.
             BatchSize: 1
+            ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
             FunctionResponseTypes: [ReportBatchItemFailures]
 
   SchedulerRole:
@@ -401,13 +509,25 @@ Resources:
                   - dynamodb:Query
                   - dynamodb:PutItem
                   - dynamodb:DeleteItem
-                Resource: !GetAtt Table.Arn
+                Resource: !Sub
+                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
+                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
               - Effect: Allow
                 Action: ["dynamodb:Query"]
-                Resource: !Sub "${Table.Arn}/index/*"
+                Resource: !Sub
+                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}/index/*
+                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
               - Effect: Allow
                 Action: ["sns:Publish"]
                 Resource: !Ref Topic
+        - !If
+          - IsTraced
+          - PolicyName: tracing
+            PolicyDocument:
+              Version: "2012-10-17"
+              Statement:
+                - {Effect: Allow, Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords"], Resource: "*"}
+          - !Ref AWS::NoValue
 
   SchedulerLogs:
     Type: AWS::Logs::LogGroup
@@ -448,7 +568,17 @@ Resources:
                 Resource: !GetAtt HintQueue.Arn
               - Effect: Allow
                 Action: ["dynamodb:GetItem", "dynamodb:BatchGetItem", "dynamodb:PutItem"]
-                Resource: !GetAtt Table.Arn
+                Resource: !Sub
+                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
+                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
+        - !If
+          - IsTraced
+          - PolicyName: tracing
+            PolicyDocument:
+              Version: "2012-10-17"
+              Statement:
+                - {Effect: Allow, Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords"], Resource: "*"}
+          - !Ref AWS::NoValue
 
   DeploymentLogs:
     Type: AWS::Logs::LogGroup
@@ -459,6 +589,8 @@ Resources:
     Type: AWS::Serverless::StateMachine
     Properties:
       Type: STANDARD
+      Tracing:
+        Enabled: !If [IsTraced, true, false]
       DefinitionUri: functions/deployment/definition.asl.json
       DefinitionSubstitutions:
         DeploymentFunctionArn: !GetAtt DeploymentFunction.Arn
@@ -468,6 +600,12 @@ Resources:
             - Effect: Allow
               Action: ["lambda:InvokeFunction"]
               Resource: !GetAtt DeploymentFunction.Arn
+            - !If
+              - IsTraced
+              - Effect: Allow
+                Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords", "xray:GetSamplingRules", "xray:GetSamplingTargets"]
+                Resource: "*"
+              - !Ref AWS::NoValue
 
   Topic:
     Type: AWS::SNS::Topic
@@ -496,6 +634,7 @@ Resources:
       Threshold: 0
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   TaskDeadLettersAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -511,6 +650,7 @@ Resources:
       Threshold: 0
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   OldHintAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -526,6 +666,7 @@ Resources:
       Threshold: 900
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   OldTaskAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -541,6 +682,7 @@ Resources:
       Threshold: 1800
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   HeldOrStuckAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -556,6 +698,7 @@ Resources:
       Threshold: 0
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   PollAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -571,6 +714,7 @@ Resources:
       Threshold: 1800
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   SilentSchedulerAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -586,6 +730,7 @@ Resources:
       Threshold: 1
       TreatMissingData: breaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   ConsumerAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -601,6 +746,7 @@ Resources:
       Threshold: 0
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   OldUsageAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -616,6 +762,7 @@ Resources:
       Threshold: !Ref UsageAlarmSeconds
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   OutboxAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -631,6 +778,7 @@ Resources:
       Threshold: 0
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   FailedExecutionsAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -646,6 +794,7 @@ Resources:
       Threshold: 0
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   ApiErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -661,6 +810,7 @@ Resources:
       Threshold: 4
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   BadSignaturesAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -676,97 +826,322 @@ Resources:
       Threshold: 19
       TreatMissingData: notBreaching
       AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
+  # One alarm for each metric costs the same as metric math over them, which the emulator cannot deploy.
+  WebhookThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Lambda is throttling the webhook function. See WebhookThrottlesAlarm in docs/runbook.md.
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: !Ref WebhookFunction}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
+  ApiThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Lambda is throttling the API function. See ApiThrottlesAlarm in docs/runbook.md.
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: !Ref ApiFunction}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
+  ProcessorThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Lambda is throttling the processor function. See ProcessorThrottlesAlarm in docs/runbook.md.
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: !Ref ProcessorFunction}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
+  SchedulerThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Lambda is throttling the scheduler function. See SchedulerThrottlesAlarm in docs/runbook.md.
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: !Ref SchedulerFunction}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
+  DeploymentThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Lambda is throttling the deployment function. See DeploymentThrottlesAlarm in docs/runbook.md.
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: !Ref DeploymentFunction}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
+  # A table's figures leave out its indexes. A short burst is retried, so these wait for a second period.
+  TableReadThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: DynamoDB keeps throttling reads of the table. See TableReadThrottlesAlarm in docs/runbook.md.
+      Namespace: AWS/DynamoDB
+      MetricName: ReadThrottleEvents
+      Dimensions: [{Name: TableName, Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 2
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
+  TableWriteThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: DynamoDB keeps throttling writes of the table. See TableWriteThrottlesAlarm in docs/runbook.md.
+      Namespace: AWS/DynamoDB
+      MetricName: WriteThrottleEvents
+      Dimensions: [{Name: TableName, Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 2
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
+  WorkReadThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: DynamoDB keeps throttling reads of the work index. See WorkReadThrottlesAlarm in docs/runbook.md.
+      Namespace: AWS/DynamoDB
+      MetricName: ReadThrottleEvents
+      Dimensions:
+        - {Name: TableName, Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]}
+        - {Name: GlobalSecondaryIndexName, Value: work}
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 2
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
+  WorkWriteThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: DynamoDB keeps throttling writes of the work index. See WorkWriteThrottlesAlarm in docs/runbook.md.
+      Namespace: AWS/DynamoDB
+      MetricName: WriteThrottleEvents
+      Dimensions:
+        - {Name: TableName, Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]}
+        - {Name: GlobalSecondaryIndexName, Value: work}
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 2
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
+  ListingReadThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: DynamoDB keeps throttling reads of the listing index. See ListingReadThrottlesAlarm in docs/runbook.md.
+      Namespace: AWS/DynamoDB
+      MetricName: ReadThrottleEvents
+      Dimensions:
+        - {Name: TableName, Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]}
+        - {Name: GlobalSecondaryIndexName, Value: listing}
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 2
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
+  ListingWriteThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: DynamoDB keeps throttling writes of the listing index. See ListingWriteThrottlesAlarm in docs/runbook.md.
+      Namespace: AWS/DynamoDB
+      MetricName: WriteThrottleEvents
+      Dimensions:
+        - {Name: TableName, Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]}
+        - {Name: GlobalSecondaryIndexName, Value: listing}
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 2
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
 
   Dashboard:
     Type: AWS::CloudWatch::Dashboard
     Properties:
-      DashboardBody: !Sub |
-        {"widgets": [
-          {"type": "metric", "width": 24, "height": 3, "properties": {"region": "${AWS::Region}",
-            "title": "Needs a person", "view": "singleValue", "stat": "Maximum", "period": 900, "metrics": [
-              ["Orderbridge", "HeldOrStuck", "Stack", "${AWS::StackName}"],
-              ["Orderbridge", "AwaitingApproval", "Stack", "${AWS::StackName}"],
-              ["Orderbridge", "OutboxUnsettled", "Stack", "${AWS::StackName}"],
-              ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${HintDeadLetters.QueueName}", {"label": "Dead hints"}],
-              ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${TaskDeadLetters.QueueName}", {"label": "Dead tasks"}]]}},
-          {"type": "alarm", "width": 24, "height": 4, "properties": {"title": "Alarms", "alarms": [
-              "${HintDeadLettersAlarm.Arn}", "${TaskDeadLettersAlarm.Arn}", "${OldHintAlarm.Arn}",
-              "${OldTaskAlarm.Arn}", "${HeldOrStuckAlarm.Arn}", "${PollAlarm.Arn}",
-              "${SilentSchedulerAlarm.Arn}", "${ConsumerAlarm.Arn}", "${OldUsageAlarm.Arn}",
-              "${OutboxAlarm.Arn}", "${FailedExecutionsAlarm.Arn}", "${ApiErrorsAlarm.Arn}",
-              "${BadSignaturesAlarm.Arn}"]}},
-          {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "Orders received", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
-              [{"expression": "SEARCH('{Orderbridge,Stack,Peer} Stack=\"${AWS::StackName}\" MetricName=\"OrdersReceived\"', 'Sum', 300)"}]]}},
-          {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "Orders delivered", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
-              [{"expression": "SEARCH('{Orderbridge,Stack,Peer} Stack=\"${AWS::StackName}\" MetricName=\"OrdersDelivered\"', 'Sum', 300)"}]]}},
-          {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "Orders rejected", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
-              [{"expression": "SEARCH('{Orderbridge,Stack,Peer} Stack=\"${AWS::StackName}\" MetricName=\"OrdersRejected\"', 'Sum', 300)"}]]}},
-          {"type": "metric", "width": 24, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "From order to tenant", "view": "timeSeries", "stat": "p50", "period": 300, "metrics": [
-              ["Orderbridge", "DeliverySeconds", "Stack", "${AWS::StackName}", {"label": "median"}],
-              ["Orderbridge", "DeliverySeconds", "Stack", "${AWS::StackName}", {"stat": "p95", "label": "p95"}]]}},
-          {"type": "metric", "width": 12, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "Usage recorded and reported", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
-              ["Orderbridge", "UsageEventsRecorded", "Stack", "${AWS::StackName}"],
-              ["Orderbridge", "UsageReportsAccepted", "Stack", "${AWS::StackName}", {"yAxis": "right"}]]}},
-          {"type": "metric", "width": 12, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "Usage waiting", "view": "timeSeries", "stat": "Maximum", "period": 300, "metrics": [
-              ["Orderbridge", "UsageMetersWaiting", "Stack", "${AWS::StackName}"],
-              ["Orderbridge", "UsageAgeSeconds", "Stack", "${AWS::StackName}", {"yAxis": "right"}]]}},
-          {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "Marketplace and provisioner errors", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
-              [{"expression": "SEARCH('{Orderbridge,Stack,Peer} Stack=\"${AWS::StackName}\" MetricName=\"CallErrors\"', 'Sum', 300)"}]]}},
-          {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "Their latency, p95", "view": "timeSeries", "stat": "p95", "period": 300, "metrics": [
-              [{"expression": "SEARCH('{Orderbridge,Stack,Peer} Stack=\"${AWS::StackName}\" MetricName=\"CallMilliseconds\"', 'p95', 300)"}]]}},
-          {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "Failed polls and bad signatures", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
-              ["Orderbridge", "PollFailures", "Stack", "${AWS::StackName}"],
-              ["Orderbridge", "BadSignatures", "Stack", "${AWS::StackName}"]]}},
-          {"type": "metric", "width": 6, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "Oldest message", "view": "timeSeries", "stat": "Maximum", "period": 300, "metrics": [
-              ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${HintQueue.QueueName}", {"label": "hints"}],
-              ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${TaskQueue.QueueName}", {"label": "tasks"}]]}},
-          {"type": "metric", "width": 6, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "Function errors", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
-              ["AWS/Lambda", "Errors", "FunctionName", "${WebhookFunction}", {"label": "webhook"}],
-              ["AWS/Lambda", "Errors", "FunctionName", "${ApiFunction}", {"label": "api"}],
-              ["AWS/Lambda", "Errors", "FunctionName", "${ProcessorFunction}", {"label": "processor"}],
-              ["AWS/Lambda", "Errors", "FunctionName", "${SchedulerFunction}", {"label": "scheduler"}],
-              ["AWS/Lambda", "Errors", "FunctionName", "${DeploymentFunction}", {"label": "deployment"}]]}},
-          {"type": "metric", "width": 6, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "Function duration, p95", "view": "timeSeries", "stat": "p95", "period": 300, "metrics": [
-              ["AWS/Lambda", "Duration", "FunctionName", "${WebhookFunction}", {"label": "webhook"}],
-              ["AWS/Lambda", "Duration", "FunctionName", "${ApiFunction}", {"label": "api"}],
-              ["AWS/Lambda", "Duration", "FunctionName", "${ProcessorFunction}", {"label": "processor"}],
-              ["AWS/Lambda", "Duration", "FunctionName", "${SchedulerFunction}", {"label": "scheduler"}],
-              ["AWS/Lambda", "Duration", "FunctionName", "${DeploymentFunction}", {"label": "deployment"}]]}},
-          {"type": "metric", "width": 6, "height": 6, "properties": {"region": "${AWS::Region}",
-            "title": "Long deployments and the API", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
-              ["AWS/States", "ExecutionsStarted", "StateMachineArn", "${DeploymentWorkflow}"],
-              ["AWS/States", "ExecutionsFailed", "StateMachineArn", "${DeploymentWorkflow}"],
-              ["AWS/ApiGateway", "5xx", "ApiId", "${HttpApi}"]]}},
-          {"type": "log", "width": 24, "height": 8, "properties": {"region": "${AWS::Region}", "title": "Recent errors",
-            "query": "SOURCE '${WebhookLogs}' | SOURCE '${ApiLogs}' | SOURCE '${ProcessorLogs}' | SOURCE '${SchedulerLogs}' | SOURCE '${DeploymentLogs}' | filter level in ['ERROR', 'WARNING'] | fields @timestamp, subscription, message, detail, exception_name | sort @timestamp desc | limit 50"}}
-        ]}
+      DashboardBody: !Sub
+        - |
+          {"widgets": [
+            {"type": "metric", "width": 24, "height": 3, "properties": {"region": "${AWS::Region}",
+              "title": "Needs a person", "view": "singleValue", "stat": "Maximum", "period": 900, "metrics": [
+                ["Orderbridge", "HeldOrStuck", "Stack", "${AWS::StackName}"],
+                ["Orderbridge", "AwaitingApproval", "Stack", "${AWS::StackName}"],
+                ["Orderbridge", "OutboxUnsettled", "Stack", "${AWS::StackName}"],
+                ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${HintDeadLetters.QueueName}", {"label": "Dead hints"}],
+                ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${TaskDeadLetters.QueueName}", {"label": "Dead tasks"}]]}},
+            {"type": "alarm", "width": 24, "height": 4, "properties": {"title": "Alarms", "alarms": [
+                "${HintDeadLettersAlarm.Arn}", "${TaskDeadLettersAlarm.Arn}", "${OldHintAlarm.Arn}",
+                "${OldTaskAlarm.Arn}", "${HeldOrStuckAlarm.Arn}", "${PollAlarm.Arn}",
+                "${SilentSchedulerAlarm.Arn}", "${ConsumerAlarm.Arn}", "${OldUsageAlarm.Arn}",
+                "${OutboxAlarm.Arn}", "${FailedExecutionsAlarm.Arn}", "${ApiErrorsAlarm.Arn}",
+                "${BadSignaturesAlarm.Arn}",
+                "${WebhookThrottlesAlarm.Arn}", "${ApiThrottlesAlarm.Arn}", "${ProcessorThrottlesAlarm.Arn}",
+                "${SchedulerThrottlesAlarm.Arn}", "${DeploymentThrottlesAlarm.Arn}", "${TableReadThrottlesAlarm.Arn}",
+                "${TableWriteThrottlesAlarm.Arn}", "${WorkReadThrottlesAlarm.Arn}", "${WorkWriteThrottlesAlarm.Arn}",
+                "${ListingReadThrottlesAlarm.Arn}", "${ListingWriteThrottlesAlarm.Arn}"]}},
+            {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Orders received", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
+                [{"expression": "SEARCH('{Orderbridge,Stack,Peer} Stack=\"${AWS::StackName}\" MetricName=\"OrdersReceived\"', 'Sum', 300)"}]]}},
+            {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Orders delivered", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
+                [{"expression": "SEARCH('{Orderbridge,Stack,Peer} Stack=\"${AWS::StackName}\" MetricName=\"OrdersDelivered\"', 'Sum', 300)"}]]}},
+            {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Orders rejected", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
+                [{"expression": "SEARCH('{Orderbridge,Stack,Peer} Stack=\"${AWS::StackName}\" MetricName=\"OrdersRejected\"', 'Sum', 300)"}]]}},
+            {"type": "metric", "width": 24, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "From order to tenant", "view": "timeSeries", "stat": "p50", "period": 300, "metrics": [
+                ["Orderbridge", "DeliverySeconds", "Stack", "${AWS::StackName}", {"label": "median"}],
+                ["Orderbridge", "DeliverySeconds", "Stack", "${AWS::StackName}", {"stat": "p95", "label": "p95"}]]}},
+            {"type": "metric", "width": 12, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Usage recorded and reported", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
+                ["Orderbridge", "UsageEventsRecorded", "Stack", "${AWS::StackName}"],
+                ["Orderbridge", "UsageReportsAccepted", "Stack", "${AWS::StackName}", {"yAxis": "right"}]]}},
+            {"type": "metric", "width": 12, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Usage waiting", "view": "timeSeries", "stat": "Maximum", "period": 300, "metrics": [
+                ["Orderbridge", "UsageMetersWaiting", "Stack", "${AWS::StackName}"],
+                ["Orderbridge", "UsageAgeSeconds", "Stack", "${AWS::StackName}", {"yAxis": "right"}]]}},
+            {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Marketplace and provisioner errors", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
+                [{"expression": "SEARCH('{Orderbridge,Stack,Peer} Stack=\"${AWS::StackName}\" MetricName=\"CallErrors\"', 'Sum', 300)"}]]}},
+            {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Their latency, p95", "view": "timeSeries", "stat": "p95", "period": 300, "metrics": [
+                [{"expression": "SEARCH('{Orderbridge,Stack,Peer} Stack=\"${AWS::StackName}\" MetricName=\"CallMilliseconds\"', 'p95', 300)"}]]}},
+            {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Failed polls and bad signatures", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
+                ["Orderbridge", "PollFailures", "Stack", "${AWS::StackName}"],
+                ["Orderbridge", "BadSignatures", "Stack", "${AWS::StackName}"]]}},
+            {"type": "metric", "width": 6, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Oldest message", "view": "timeSeries", "stat": "Maximum", "period": 300, "metrics": [
+                ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${HintQueue.QueueName}", {"label": "hints"}],
+                ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${TaskQueue.QueueName}", {"label": "tasks"}]]}},
+            {"type": "metric", "width": 6, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Function errors", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
+                ["AWS/Lambda", "Errors", "FunctionName", "${WebhookFunction}", {"label": "webhook"}],
+                ["AWS/Lambda", "Errors", "FunctionName", "${ApiFunction}", {"label": "api"}],
+                ["AWS/Lambda", "Errors", "FunctionName", "${ProcessorFunction}", {"label": "processor"}],
+                ["AWS/Lambda", "Errors", "FunctionName", "${SchedulerFunction}", {"label": "scheduler"}],
+                ["AWS/Lambda", "Errors", "FunctionName", "${DeploymentFunction}", {"label": "deployment"}]]}},
+            {"type": "metric", "width": 6, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Function duration, p95", "view": "timeSeries", "stat": "p95", "period": 300, "metrics": [
+                ["AWS/Lambda", "Duration", "FunctionName", "${WebhookFunction}", {"label": "webhook"}],
+                ["AWS/Lambda", "Duration", "FunctionName", "${ApiFunction}", {"label": "api"}],
+                ["AWS/Lambda", "Duration", "FunctionName", "${ProcessorFunction}", {"label": "processor"}],
+                ["AWS/Lambda", "Duration", "FunctionName", "${SchedulerFunction}", {"label": "scheduler"}],
+                ["AWS/Lambda", "Duration", "FunctionName", "${DeploymentFunction}", {"label": "deployment"}]]}},
+            {"type": "metric", "width": 6, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Long deployments and the API", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
+                ["AWS/States", "ExecutionsStarted", "StateMachineArn", "${DeploymentWorkflow}"],
+                ["AWS/States", "ExecutionsFailed", "StateMachineArn", "${DeploymentWorkflow}"],
+                ["AWS/ApiGateway", "5xx", "ApiId", "${HttpApi}"]]}},
+            {"type": "metric", "width": 12, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Function throttles", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
+                ["AWS/Lambda", "Throttles", "FunctionName", "${WebhookFunction}", {"label": "webhook"}],
+                ["AWS/Lambda", "Throttles", "FunctionName", "${ApiFunction}", {"label": "api"}],
+                ["AWS/Lambda", "Throttles", "FunctionName", "${ProcessorFunction}", {"label": "processor"}],
+                ["AWS/Lambda", "Throttles", "FunctionName", "${SchedulerFunction}", {"label": "scheduler"}],
+                ["AWS/Lambda", "Throttles", "FunctionName", "${DeploymentFunction}", {"label": "deployment"}]]}},
+            {"type": "metric", "width": 12, "height": 6, "properties": {"region": "${AWS::Region}",
+              "title": "Table throttles", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
+                ["AWS/DynamoDB", "ReadThrottleEvents", "TableName", "${TableName}", {"label": "table reads"}],
+                ["AWS/DynamoDB", "WriteThrottleEvents", "TableName", "${TableName}", {"label": "table writes"}],
+                ["AWS/DynamoDB", "ReadThrottleEvents", "TableName", "${TableName}", "GlobalSecondaryIndexName", "work", {"label": "work reads"}],
+                ["AWS/DynamoDB", "WriteThrottleEvents", "TableName", "${TableName}", "GlobalSecondaryIndexName", "work", {"label": "work writes"}],
+                ["AWS/DynamoDB", "ReadThrottleEvents", "TableName", "${TableName}", "GlobalSecondaryIndexName", "listing", {"label": "listing reads"}],
+                ["AWS/DynamoDB", "WriteThrottleEvents", "TableName", "${TableName}", "GlobalSecondaryIndexName", "listing", {"label": "listing writes"}]]}},
+            {"type": "log", "width": 24, "height": 8, "properties": {"region": "${AWS::Region}", "title": "Recent errors",
+              "query": "SOURCE '${WebhookLogs}' | SOURCE '${ApiLogs}' | SOURCE '${ProcessorLogs}' | SOURCE '${SchedulerLogs}' | SOURCE '${DeploymentLogs}' | filter level in ['ERROR', 'WARNING'] | fields @timestamp, subscription, message, detail, exception_name | sort @timestamp desc | limit 50"}}
+          ]}
+        - TableName: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
 
 Outputs:
   ApiUrl:
     Description: The base of every route.
-    Value: !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
+    Value: !If
+      - HasDomain
+      - !Sub "https://${DomainName}"
+      - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
   WebhookUrl:
     Description: Give this to a marketplace, with its name from the configuration at the end.
-    Value: !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/MARKETPLACE"
+    Value: !If
+      - HasDomain
+      - !Sub "https://${DomainName}/webhooks/MARKETPLACE"
+      - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/MARKETPLACE"
   MetricsUrl:
     Description: Give this to Cloudesire for each metric, with the names and metrics_token filled in.
-    Value: !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/metrics/MARKETPLACE/METRIC?token=TOKEN"
+    Value: !If
+      - HasDomain
+      - !Sub "https://${DomainName}/metrics/MARKETPLACE/METRIC?token=TOKEN"
+      - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/metrics/MARKETPLACE/METRIC?token=TOKEN"
+  DomainTarget:
+    Condition: HasDomain
+    Description: Point DomainName at this, with a CNAME or an alias record.
+    Value: !GetAtt Domain.RegionalDomainName
+  DomainHostedZoneId:
+    Condition: HasDomain
+    Description: The zone of DomainTarget, for an alias record in Route 53.
+    Value: !GetAtt Domain.RegionalHostedZoneId
   ConfigSecret:
     Value: !Ref ConfigSecret
   TableName:
-    Value: !Ref Table
+    Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
   TopicArn:
     Description: Subscribe to this for alarms, and for word of orders that need a person.
     Value: !Ref Topic

@@ -10,10 +10,10 @@ import pytest
 from orderbridge_cli.doctor import STALE_POLL_SECONDS
 from tests.support.lambdas import ROOT
 from tests.support.provisioner import done, rejected
-from tests.support.template import resources
+from tests.support.template import TEMPLATE, resources
 
 ALARMS = resources("AWS::CloudWatch::Alarm")
-BODY = resources("AWS::CloudWatch::Dashboard")["Dashboard"]["DashboardBody"]["Fn::Sub"]
+BODY = resources("AWS::CloudWatch::Dashboard")["Dashboard"]["DashboardBody"]["Fn::Sub"][0]
 WIDGETS = json.loads(BODY)["widgets"]
 STATISTICS = {"Sum": sum, "Maximum": max, "Minimum": min}
 COMPARISONS = {"GreaterThanThreshold": operator.gt, "LessThanThreshold": operator.lt}
@@ -158,7 +158,7 @@ def test_a_burst_of_bad_signatures_raises_one(world, raised):
 
 @pytest.mark.parametrize("name", ALARMS)
 def test_each_alarm_reaches_the_topic_the_dashboard_and_the_runbook(name):
-    assert ALARMS[name]["AlarmActions"] == [{"Ref": "Topic"}]
+    assert ALARMS[name]["AlarmActions"] == ALARMS[name]["OKActions"] == [{"Ref": "Topic"}]
     assert f"${{{name}.Arn}}" in BODY
     assert f"`{name}`" in (ROOT / "docs/runbook.md").read_text()
 
@@ -168,3 +168,18 @@ def test_each_dead_letter_queue_has_an_alarm():
     dead = {each["RedrivePolicy"]["deadLetterTargetArn"]["Fn::GetAtt"][0] for each in queues if "RedrivePolicy" in each}
     counting = [each for each in ALARMS.values() if each["MetricName"] == "ApproximateNumberOfMessagesVisible"]
     assert dead == {each["Dimensions"][0]["Value"]["Fn::GetAtt"][0] for each in counting}
+
+
+def test_throttles_are_watched_on_every_function_and_on_the_table_and_each_index():
+    watched = [
+        (each["MetricName"], *(dimension["Value"] for dimension in each["Dimensions"]))
+        for each in ALARMS.values()
+        if "Throttle" in each["MetricName"]
+    ]
+    functions, table = resources("AWS::Serverless::Function"), TEMPLATE["Outputs"]["TableName"]["Value"]
+    indexes = [[each["IndexName"]] for each in resources("AWS::DynamoDB::Table")["Table"]["GlobalSecondaryIndexes"]]
+    assert watched == [
+        *(("Throttles", {"Ref": name}) for name in functions),
+        *((f"{kind}ThrottleEvents", table, *index) for index in ([], *indexes) for kind in ("Read", "Write")),
+    ]
+    assert BODY.count('"Throttles"') + BODY.count('ThrottleEvents"') == len(watched)

@@ -84,7 +84,9 @@ def _judge_jobs(world, vendor, purchase):
         "resume": interruptions,
         "deprovision": purchase.cancellations,
     }
-    assert all(count <= intended[each] + late for each, count in jobs.items()), f"{purchase.id}: too many job ids: {jobs}"
+    assert all(count <= intended[each] + late for each, count in jobs.items()), (
+        f"{purchase.id}: too many job ids: {jobs}"
+    )
 
 
 def _judge_statuses(marketplace, purchase):
