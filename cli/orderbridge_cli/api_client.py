@@ -13,7 +13,13 @@ from orderbridge_cli.errors import CommandError
 
 def segment(value: str) -> str:
     """A value as one segment of a path."""
-    return quote(value, safe=":")
+    # A client takes "." and ".." out of a path.
+    return quote(value, safe=":") if value.strip(".") else value.replace(".", "%2E")
+
+
+def entry_segment(entry: Mapping[str, Any]) -> str:
+    """What names an outbox entry in a path. A gateway can garble a key that needs escaping, and never an id."""
+    return str(entry["key"] if segment(entry["key"]) == entry["key"] else entry["id"])
 
 
 class ApiError(CommandError):
@@ -40,6 +46,8 @@ class Api:
             yield from page["items"]
 
     def post(self, path: str, body: object = None, *, idempotency_key: str | None = None, **query: object) -> Any:
+        if (key := idempotency_key) and not (key.isascii() and key.isprintable() and key == key.strip()):
+            raise CommandError("An idempotency key must be printable ASCII, with no space at either end.")
         return self._call("POST", path, query, body, {"Idempotency-Key": idempotency_key} if idempotency_key else {})
 
     def _call(self, method: str, path: str, query: Mapping[str, object], body: object, headers: dict[str, str]) -> Any:

@@ -6,8 +6,9 @@ from orderbridge import wiring
 from orderbridge.aws import batches
 from orderbridge.aws.invocation import Event, lambda_handler
 from orderbridge.messages import Hint
+from orderbridge.services import backlog
 from orderbridge.services.dead_letters import note_cause
-from orderbridge.services.reconcile import reconcile
+from orderbridge.storage.backlogs import Waiting
 from orderbridge.telemetry import log
 
 
@@ -15,7 +16,12 @@ from orderbridge.telemetry import log
 def handler(event: Event) -> Event:
     bridge = wiring.bridge()
     failed = batches.process(
-        event, lambda body: reconcile(bridge, Hint.decode(body)), partial(note_cause, bridge), fifo=True
+        event,
+        lambda body: backlog.follow(bridge, Hint.decode(body)),
+        partial(note_cause, bridge),
+        fifo=True,
+        admit=lambda record: backlog.admit(bridge, _waiting(record)),
+        put_off=lambda records, behind: backlog.put_off(bridge, [_waiting(each, behind) for each in records]),
     )
     try:
         for record in failed:
@@ -23,3 +29,8 @@ def handler(event: Event) -> Event:
     except Exception:
         log.exception("Failed messages will wait for the visibility timeout")
     return batches.response(failed)
+
+
+def _waiting(record: batches.Record, behind: batches.Record | None = None) -> Waiting:
+    hint = Hint.decode(record["body"])
+    return Waiting(message_id=record["messageId"], hint=hint, behind=behind["messageId"] if behind else None)

@@ -15,7 +15,11 @@ def handler(event: Event) -> Event:
     bridge = wiring.bridge()
     if "Records" in event:
         failed = batches.process(
-            event, lambda body: schedule.perform(bridge, Task.decode(body)), partial(note_cause, bridge), fifo=False
+            event,
+            lambda body: schedule.perform(bridge, Task.decode(body)),
+            partial(note_cause, bridge),
+            fifo=False,
+            put_off=lambda alone, _: bridge.queues.task(Task.decode(alone[0]["body"])),
         )
         return batches.response(failed)
     if event.get("chore") == "flush":

@@ -5,6 +5,7 @@ import importlib.util
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from urllib.parse import unquote
 
 import httpx
 
@@ -25,8 +26,10 @@ class Context:
     aws_request_id: str = "request"
 
 
-def gateway_event(request, *, as_base64=True):
-    path, _, query = request.url.raw_path.decode().partition("?")
+def gateway_event(request, *, as_base64=True, decode=unquote):
+    """API Gateway decodes the path, whatever `rawPath` suggests."""
+    sent, _, query = request.url.raw_path.decode().partition("?")
+    path = decode(sent)
     return {
         "version": "2.0",
         "rawPath": path,

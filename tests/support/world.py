@@ -4,8 +4,10 @@ import math
 import random
 from contextlib import suppress
 from datetime import timedelta
+from urllib.parse import unquote
 
 import httpx
+from botocore.exceptions import BotoCoreError, ClientError
 
 from orderbridge import exact_json
 from orderbridge.config import ConfigCache
@@ -23,6 +25,8 @@ API_URL = "https://api.test"
 TICK_SECONDS = 300
 VISIBILITY_SECONDS = 720
 MAX_RECEIVES = 10
+# How an invocation ends when a test breaks it.
+BREAKDOWNS = (Crash, OSError, BotoCoreError, ClientError)
 
 
 class World:
@@ -45,6 +49,7 @@ class World:
         self.config = registry.configuration("https://provisioner.test", self.marketplaces)
         self.config["api"]["public_url"] = API_URL
         self.millis_left = lambda: 120_000
+        self.decode_path = unquote
         self._random = random.Random(seed or 0)
         self._next_tick = self.clock.after(TICK_SECONDS)
         self.cold_start()
@@ -108,7 +113,7 @@ class World:
     def gateway(self, request):
         function = "webhook" if request.url.path.startswith("/webhooks/") else "api"
         try:
-            return lambdas.http_response(self.invoke(function, lambdas.gateway_event(request)))
+            return lambdas.http_response(self.invoke(function, lambdas.gateway_event(request, decode=self.decode_path)))
         except Crash:
             return httpx.Response(500)
 
@@ -117,7 +122,7 @@ class World:
         self.advance(1)
 
     def tick(self, **event):
-        with suppress(Crash, OSError):
+        with suppress(*BREAKDOWNS):
             self.invoke("scheduler", event)
 
     def settle(self):
@@ -167,7 +172,7 @@ class World:
         execution = next((each for each in self.workflow.running if each.due <= self.clock()), None)
         if execution:
             execution.due = self.clock.after(2)
-            with suppress(Crash, OSError):  # The state machine retries.
+            with suppress(*BREAKDOWNS):  # The state machine retries.
                 execution.state = self.invoke("deployment", execution.state)
                 execution.due = self.clock.after(execution.state["wait_seconds"])
                 if not execution.state["wait_seconds"]:

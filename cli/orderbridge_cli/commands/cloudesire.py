@@ -12,7 +12,7 @@ from rich.console import Console
 
 from orderbridge.domain.statement import line_amount
 from orderbridge_cli import output
-from orderbridge_cli.api_client import Api, segment
+from orderbridge_cli.api_client import Api, entry_segment, segment
 from orderbridge_cli.commands.options import AsJson, IdempotencyKey, SubscriptionId, connected
 from orderbridge_cli.commands.outbox import await_outcome
 from orderbridge_cli.connection import Connection
@@ -131,8 +131,8 @@ def _act(api: Api, subscription: str, action: str, body: object, manner: _Manner
         if not preview["earlier"]:
             typer.confirm("Send it?", abort=True, err=True)
     output.warn(f"Idempotency key: {key}", "dim")
-    api.post(f"{path}/actions/{action}", body, idempotency_key=key)
-    await_outcome(api, f"{path}/actions/{segment(key)}", as_json=manner.as_json)
+    entry = api.post(f"{path}/actions/{action}", body, idempotency_key=key)
+    await_outcome(api, f"{path}/actions/{entry_segment(entry)}", as_json=manner.as_json)
 
 
 def _is_attended() -> bool:

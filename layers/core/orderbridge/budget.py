@@ -25,11 +25,15 @@ class Budget:
         return self.seconds_left() >= seconds + RESERVE_SECONDS
 
     def require(self, seconds: float) -> None:
+        """Every call to a peer starts with this."""
         if not self.allows(seconds):
             raise OutOfTime(f"less than {seconds:g} s are left in this invocation")
+        if (calls := _calls.get(None)) is not None:
+            calls.append(seconds)
 
 
 _current: ContextVar[Budget] = ContextVar("budget")
+_calls: ContextVar[list[float]] = ContextVar("calls")
 
 
 def current() -> Budget:
@@ -44,6 +48,16 @@ def limited(millis_left: Callable[[], float]) -> Iterator[None]:
         yield
     finally:
         _current.reset(token)
+
+
+@contextmanager
+def counting_calls() -> Iterator[list[float]]:
+    """Gives a list that gains the timeout of each call to a peer that this thread starts."""
+    token = _calls.set([])
+    try:
+        yield _calls.get()
+    finally:
+        _calls.reset(token)
 
 
 def stopwatch() -> Callable[[], float]:

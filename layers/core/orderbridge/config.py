@@ -1,5 +1,6 @@
 """The whole configuration, and the cache through which a function reads it."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -22,6 +23,7 @@ from orderbridge.settings import (
     RetrySettings,
     Section,
 )
+from orderbridge.telemetry import log
 from orderbridge.validation import mistakes
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
@@ -160,15 +162,22 @@ def _marketplace(name: str, table: Mapping[str, Any]) -> MarketplaceSettings:
 
 
 class ConfigCache:
-    """The stored configuration, read again once it is a minute old."""
+    """The stored configuration, read again once it is a minute old.
+
+    While it cannot be read, the last good one serves. One that is read and is invalid is an error at once: to carry on
+    would hide that a change, such as a withdrawn key, has not taken effect.
+    """
 
     MAX_AGE_SECONDS = 60
     RECHECK_SECONDS = 5
+    LAST_GOOD_SECONDS = 3600
+    PAUSE_AFTER_FAILURE_SECONDS = 30
 
     def __init__(self, read: Callable[[], str], clock: Callable[[], datetime]) -> None:
         self._read = read
         self._clock = clock
         self._cached: tuple[datetime, str, Config] | None = None
+        self._paused_until: datetime | None = None
 
     def get(self) -> Config:
         return self._no_older_than(self.MAX_AGE_SECONDS)
@@ -179,9 +188,22 @@ class ConfigCache:
 
     def _no_older_than(self, seconds: float) -> Config:
         now, cached = self._clock(), self._cached
-        if cached and (now - cached[0]).total_seconds() < seconds:
-            return cached[2]
-        text = self._read()
-        config = cached[2] if cached and cached[1] == text else Config.from_stored(text)
+        age = (now - cached[0]).total_seconds() if cached else math.inf
+        last_good = cached[2] if cached and age < self.LAST_GOOD_SECONDS else None
+        if last_good and (age < seconds or (self._paused_until and now < self._paused_until)):
+            return last_good
+        try:
+            text = self._read()
+        except Exception as error:
+            if last_good is None:
+                raise
+            log.warning("The configuration cannot be read: the last good one serves", age=age, detail=str(error))
+            self._paused_until = self._clock() + timedelta(seconds=self.PAUSE_AFTER_FAILURE_SECONDS)
+            return last_good
+        if cached and cached[1] == text:
+            config = cached[2]
+        else:
+            self._cached = None
+            config = Config.from_stored(text)
         self._cached = (now, text, config)
         return config

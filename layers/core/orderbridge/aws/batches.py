@@ -1,15 +1,18 @@
-"""Working through a batch of SQS messages so that only the failed ones come back."""
+"""Working through a batch of SQS messages so that only the failed ones come back.
+
+SQS counts every delivery against a message, so one that was not tried is put off by other means.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
-from aws_lambda_powertools.utilities.batch import BatchProcessor, EventType, SqsFifoPartialProcessor
-from aws_lambda_powertools.utilities.data_classes.sqs_event import SQSRecord
-
+from orderbridge import budget
 from orderbridge.errors import OutOfTime
 from orderbridge.telemetry import log
 
 Record = dict[str, Any]
+PutOff = Callable[[list[Record], Record | None], None]
+"""Takes over one group's untried records, which follow the given failed one. If it raises, SQS keeps them."""
 
 
 def process(
@@ -18,31 +21,60 @@ def process(
     on_repeated_failure: Callable[[str, Exception], None],
     *,
     fifo: bool,
+    put_off: PutOff | None = None,
+    admit: Callable[[Record], bool] = lambda _: True,
 ) -> list[Record]:
-    """Handle each message's body, and give the records that must be delivered again.
+    """Handle the body of each message that is admitted, and give the records that must be delivered again.
 
     On a FIFO queue a failure also holds back the later messages of its group, and no others.
     """
-
-    def on_record(record: SQSRecord) -> None:
+    records: list[Record] = event["Records"]
+    failed: dict[str, Record] = {}
+    untried: dict[str, list[Record]] = {}
+    has_time = True
+    for record in records:
+        group = record["attributes"].get("MessageGroupId") if fifo else record["messageId"]
+        is_first = record is records[0]
+        has_time = has_time and (is_first or budget.current().allows(0))
+        if group in failed or not has_time:
+            untried.setdefault(group, []).append(record)
+            continue
         try:
-            handle(record.body)
+            if admit(record):
+                handle(record["body"])
         except OutOfTime:
-            log.info("Out of time: the message goes back to the queue", message_id=record.message_id)
-            raise
+            log.info("Out of time: the message goes back to the queue", message_id=record["messageId"])
+            has_time = False
+            if is_first:  # It had a whole invocation, and must not go round for ever.
+                failed[group] = record
+            else:
+                untried[group] = [record]
         except Exception as error:
-            log.exception("A message failed", message_id=record.message_id)
-            if int(record.attributes.approximate_receive_count) > 1:
-                on_repeated_failure(record.body, error)
-            raise
+            failed[group] = record
+            _report(record, error, on_repeated_failure)
+    kept = list(failed.values())
+    for group, waiting in untried.items():
+        if not (put_off and _is_put_off(put_off, waiting, failed.get(group))):
+            kept += waiting
+    return [record for record in records if record in kept]
 
-    # A new processor for each batch: one that is kept remembers which groups failed.
-    processor = SqsFifoPartialProcessor(skip_group_on_error=True) if fifo else BatchProcessor(EventType.SQS)
-    processor.raise_on_entire_batch_failure = False
-    with processor(event["Records"], on_record):
-        processor.process()
-    failed = {failure["itemIdentifier"] for failure in processor.response()["batchItemFailures"]}
-    return [record for record in event["Records"] if record["messageId"] in failed]
+
+def _report(record: Record, error: Exception, on_repeated_failure: Callable[[str, Exception], None]) -> None:
+    log.exception("A message failed", message_id=record["messageId"])
+    try:
+        if int(record["attributes"]["ApproximateReceiveCount"]) > 1:
+            on_repeated_failure(record["body"], error)
+    except Exception:
+        log.exception("The cause of a failure was not stored", message_id=record["messageId"])
+
+
+def _is_put_off(put_off: PutOff, records: list[Record], behind: Record | None) -> bool:
+    try:
+        put_off(records, behind)
+    except Exception:
+        log.exception("Untried messages could not be put off, and stay on their queue")
+        return False
+    return True
 
 
 def response(failed: list[Record]) -> dict[str, Any]:

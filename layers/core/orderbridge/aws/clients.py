@@ -19,6 +19,12 @@ _CONFIG = Config(
     max_pool_connections=MAX_THREADS + 1,
     retries={"mode": "standard", "total_max_attempts": 3},
 )
+# A caller waits while the configuration is read, and the last good one can usually serve instead.
+_BRIEF = Config(connect_timeout=1, read_timeout=2, retries={"mode": "standard", "total_max_attempts": 2})
+
+
+def config_of(service: str) -> Config:
+    return _BRIEF if service == "secretsmanager" else _CONFIG
 
 
 @cache
@@ -30,5 +36,5 @@ def _session() -> Any:
 def client(service: str) -> Any:
     with _LOCK:
         return _session().create_client(
-            service, config=_CONFIG, endpoint_url=os.environ.get("LOCAL_ENDPOINT_URL") or None
+            service, config=config_of(service), endpoint_url=os.environ.get("LOCAL_ENDPOINT_URL") or None
         )

@@ -1,24 +1,25 @@
 """The table, on DynamoDB."""
 
+import random
 import time
 import zlib
-from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from botocore.exceptions import ClientError
 
+from orderbridge import budget
+from orderbridge.aws.items import FORMAT, PART_BYTES, Item, actions_of, item_key, key_of, part_key, row_of
 from orderbridge.errors import Conflict, OrderbridgeError
 from orderbridge.storage.table import Delete, Index, Key, Put, Row
 
-FORMAT = 1
-# An item holds 400 KB. A longer body is compressed and cut into parts, written in the same transaction.
-PART_BYTES = 350_000
+__all__ = ["FORMAT", "PART_BYTES", "DynamoTable", "Item"]
+
 _BATCH = 100
 _READ_ATTEMPTS = 6
+_WRITE_ATTEMPTS = 6
 _CONFLICTS = {"ConditionalCheckFailed", "TransactionConflict"}
-
-Item = dict[str, Any]
+_THROTTLES = {"ThrottlingError", "ProvisionedThroughputExceeded", "RequestLimitExceeded"}
 
 
 class DynamoTable:
@@ -28,11 +29,11 @@ class DynamoTable:
 
     def get(self, key: Key) -> Row | None:
         for _ in range(_READ_ATTEMPTS):
-            item = self._client.get_item(TableName=self._name, Key=_key(key), ConsistentRead=True).get("Item")
+            item = self._client.get_item(TableName=self._name, Key=item_key(key), ConsistentRead=True).get("Item")
             if item is None:
                 return None
             if (body := self._body(item)) is not None:
-                return _row(item, body)
+                return row_of(item, body)
         raise Conflict(f"{key.partition} keeps changing while it is read")
 
     def get_many(self, keys: Iterable[Key]) -> dict[Key, Row]:
@@ -59,26 +60,47 @@ class DynamoTable:
             ExpressionAttributeValues={":pk": {"S": partition}, ":first": {"S": start}, ":last": {"S": end}},
             Limit=limit,
         )["Items"]
-        return [(item[f"{index}_sk"]["S"], _key_of(item)) for item in items]
+        return [(item[f"{index}_sk"]["S"], key_of(item)) for item in items]
 
     def write(self, *changes: Put | Delete) -> None:
-        actions = [(verb, {"TableName": self._name} | each) for change in changes for verb, each in _actions(change)]
-        try:
-            match actions:
-                case [("Put", put)]:
-                    self._client.put_item(**put)
-                case [("Delete", delete)]:
-                    self._client.delete_item(**delete)
-                case _:
-                    self._client.transact_write_items(TransactItems=[{verb: each} for verb, each in actions])
-        except ClientError as error:
-            codes = {reason.get("Code") for reason in error.response.get("CancellationReasons", [])}
-            if _CONFLICTS & {*codes, error.response["Error"]["Code"].removesuffix("Exception")}:
-                raise Conflict("another writer came first") from None
-            raise
+        actions = [(verb, {"TableName": self._name} | each) for change in changes for verb, each in actions_of(change)]
+        is_repeat = False
+        for attempt in range(1, _WRITE_ATTEMPTS + 1):
+            try:
+                self._send(actions)
+            except ClientError as error:
+                is_repeat = is_repeat or bool(error.response.get("ResponseMetadata", {}).get("RetryAttempts"))
+                reasons = {each.get("Code") for each in error.response.get("CancellationReasons", [])} - {"None", None}
+                if _CONFLICTS & {*reasons, error.response["Error"]["Code"].removesuffix("Exception")}:
+                    if is_repeat and self._shows(changes):
+                        return
+                    raise Conflict("another writer came first") from None
+                # botocore repeats a throttled request, but not a transaction that was cancelled for that reason.
+                pause = 0.05 * 2**attempt
+                is_throttled = bool(reasons) and reasons <= _THROTTLES
+                if not is_throttled or attempt == _WRITE_ATTEMPTS or budget.current().seconds_left() < pause + 1:
+                    raise
+                time.sleep(random.uniform(0, pause))
+            else:
+                return
+
+    def _send(self, actions: list[tuple[str, Item]]) -> None:
+        match actions:
+            case [("Put", put)]:  # A transaction costs twice as much.
+                self._client.put_item(**put)
+            case [("Delete", delete)]:
+                self._client.delete_item(**delete)
+            case _:
+                self._client.transact_write_items(TransactItems=[{verb: each} for verb, each in actions])
+
+    def _shows(self, changes: Sequence[Put | Delete]) -> bool:
+        """Whether an attempt whose reply was lost made these changes. One row of a transaction speaks for all."""
+        stored = {key_of(item): item["version"]["S"] for item in self._batch_get(each.key for each in changes)}
+        puts = [each for each in changes if isinstance(each, Put)]
+        return any(stored.get(put.key) == put.row.version for put in puts) if puts else not stored
 
     def _batch_get(self, keys: Iterable[Key]) -> Iterator[Item]:
-        unique = [_key(key) for key in dict.fromkeys(keys)]
+        unique = [item_key(key) for key in dict.fromkeys(keys)]
         for start in range(0, len(unique), _BATCH):
             request = {self._name: {"Keys": unique[start : start + _BATCH], "ConsistentRead": True}}
             for attempt in range(_READ_ATTEMPTS):
@@ -93,7 +115,7 @@ class DynamoTable:
     def _rows(self, items: Iterable[Item]) -> Iterator[Row]:
         for item in items:
             body = self._body(item)
-            if row := self.get(_key_of(item)) if body is None else _row(item, body):
+            if row := self.get(key_of(item)) if body is None else row_of(item, body):
                 yield row
 
     def _body(self, item: Item) -> str | None:
@@ -102,65 +124,8 @@ class DynamoTable:
             raise OrderbridgeError(f"{item['pk']['S']} was written by a later release, in format {item['format']['N']}")
         if "parts" not in item:
             return str(item["body"]["S"])
-        keys = [_part_key(_key_of(item), number) for number in range(int(item["parts"]["N"]))]
+        keys = [part_key(key_of(item), number) for number in range(int(item["parts"]["N"]))]
         parts = {
-            _key_of(part): part["data"]["B"] for part in self._batch_get(keys) if part["version"] == item["version"]
+            key_of(part): part["data"]["B"] for part in self._batch_get(keys) if part["version"] == item["version"]
         }
         return zlib.decompress(b"".join(parts[key] for key in keys)).decode() if len(parts) == len(keys) else None
-
-
-def _actions(change: Put | Delete) -> Iterator[tuple[str, Item]]:
-    if isinstance(change, Delete):
-        yield "Delete", {"Key": _key(change.key)} | (_has_version(change.version) if change.version else {})
-        return
-    row = change.row
-    common: Item = {"format": {"N": str(FORMAT)}, "version": {"S": row.version}}
-    if row.expires_at:
-        common["expires_at"] = {"N": str(int(row.expires_at.timestamp()))}
-    item = _key(row.key) | common
-    for index, place in ((Index.WORK, row.work), (Index.LISTING, row.listing)):
-        if place:
-            item |= {f"{index}_pk": {"S": place.partition}, f"{index}_sk": {"S": place.sort}}
-    encoded = row.body.encode()
-    if len(encoded) <= PART_BYTES:
-        item["body"] = {"S": row.body}
-    else:
-        packed = zlib.compress(encoded)
-        parts = [packed[start : start + PART_BYTES] for start in range(0, len(packed), PART_BYTES)]
-        item["parts"] = {"N": str(len(parts))}
-        for number, part in enumerate(parts):
-            yield "Put", {"Item": _key(_part_key(row.key, number)) | common | {"data": {"B": part}}}
-    yield "Put", {"Item": item} | _condition(change)
-
-
-def _condition(put: Put) -> Item:
-    if put.unconditional:
-        return {}
-    return _has_version(put.replaces) if put.replaces else {"ConditionExpression": "attribute_not_exists(pk)"}
-
-
-def _has_version(version: str) -> Item:
-    return {"ConditionExpression": "version = :version", "ExpressionAttributeValues": {":version": {"S": version}}}
-
-
-def _key(key: Key) -> Item:
-    return {"pk": {"S": key.partition}, "sk": {"S": key.sort}}
-
-
-def _key_of(item: Item, prefix: str = "") -> Key:
-    return Key(item[f"{prefix}pk"]["S"], item[f"{prefix}sk"]["S"])
-
-
-def _part_key(key: Key, number: int) -> Key:
-    return Key(f"part#{key.partition}", f"{key.sort}#{number}")
-
-
-def _row(item: Item, body: str) -> Row:
-    return Row(
-        key=_key_of(item),
-        body=body,
-        version=item["version"]["S"],
-        work=_key_of(item, "work_") if "work_pk" in item else None,
-        listing=_key_of(item, "listing_") if "listing_pk" in item else None,
-        expires_at=datetime.fromtimestamp(int(item["expires_at"]["N"]), UTC) if "expires_at" in item else None,
-    )

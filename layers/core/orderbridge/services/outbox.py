@@ -1,21 +1,23 @@
 """Moving an outbox entry on: write the intent, make the call, write the result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import timedelta
 from typing import cast
 
-from orderbridge import exact_json
-from orderbridge.domain.outbox import LEASE, Kind, OutboxEntry, Resolution, SendState
+from orderbridge import budget, exact_json
+from orderbridge.domain.outbox import LEASE, Kind, OutboxEntry, Resolution, SendState, entry_id
 from orderbridge.domain.setback import is_due
 from orderbridge.errors import Arrival, Cause, Conflict, Failure, OutOfTime, Problem
 from orderbridge.marketplaces.billing import ReadsBack, Sends, TakesOrders, TakesReports
 from orderbridge.marketplaces.reading import Document, checked_id
 from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Task
+from orderbridge.services import restoring
 from orderbridge.services.announcing import announce_entry
 from orderbridge.services.ledger.review import withdraw_voided
 from orderbridge.services.ports import Ports
 from orderbridge.storage.outbox import Outbox
+from orderbridge.storage.patience import write_patiently
 from orderbridge.storage.repository import Stored, until_no_conflict
 from orderbridge.telemetry import Metric, log, log_keys, measure
 
@@ -41,6 +43,15 @@ def find(ports: Ports, entry_id: str) -> Stored[OutboxEntry]:
     if stored is None:
         raise Problem(404, "The outbox has no such entry.")
     return stored
+
+
+def find_by_key(ports: Ports, kind: Kind, scope: str, readings: Sequence[str]) -> OutboxEntry:
+    """The entry with the first of these keys that was used, or else with that id."""
+    ids = [entry_id(kind, scope, key) for key in readings] + [each for each in readings if checked_id(each)]
+    for each in ids:
+        if (stored := Outbox(ports.table).get(each)) and each == entry_id(kind, scope, stored.value.key):
+            return stored.value
+    raise Problem(404, "The outbox has no such entry.")
 
 
 def resolve(ports: Ports, entry_id: str, resolution: Resolution, result: Document) -> OutboxEntry:
@@ -94,6 +105,8 @@ class _Step:
 
     def _send(self, entry: OutboxEntry) -> OutboxEntry:
         ports = self._ports
+        if reason := restoring.held_back(ports, entry):
+            return entry.unknown(reason, ports.now()).but(due_at=None)
         ahead = self._outbox.get(entry.after) if entry.after else None
         if ahead and ahead.value.is_open:
             retry_at = ahead.value.due_at if ahead.value.state is SendState.PENDING else None
@@ -112,16 +125,33 @@ class _Step:
             if failure.arrival is Arrival.REFUSED:
                 return entry.failed(failure, ports.backoff, ports.now())
             return entry.postponed(str(failure), ports.backoff, ports.now(), failure.retry_after)
-        sending = self._store(entry.sending(baseline, ports.now()))
+        return self._call(marketplace, entry, baseline)
+
+    def _call(self, marketplace: Sends, entry: OutboxEntry, baseline: str | None) -> OutboxEntry:
+        # Between the intent and the result, nothing that AWS can fail may stand in the way.
+        now, backoff = self._ports.now, self._ports.backoff
+        sending = self._store(entry.sending(baseline, now()))
         try:
-            result = marketplace.send(sending)
+            with budget.counting_calls() as calls:
+                result = marketplace.send(sending)
         except Failure as failure:
-            self._on_reply(failure)
-            return sending.failed(failure, ports.backoff, ports.now())
+            self._tell(failure)
+            return sending.failed(failure, backoff, now())
         except OutOfTime:  # Raised only before a request starts.
-            return entry.but(due_at=ports.now() + _TURN)
-        self._on_reply(None)
-        return sending.accepted(result, ports.now())
+            return entry.but(due_at=now() + _TURN)
+        except Exception as error:
+            if calls:
+                raise
+            log.exception("A call could not be prepared")
+            return entry.postponed(f"the call could not be prepared ({type(error).__name__})", backoff, now())
+        self._tell(None)
+        return sending.accepted(result, now())
+
+    def _tell(self, failure: Failure | None) -> None:
+        try:
+            self._on_reply(failure)
+        except Exception:
+            log.exception("A reply did not set the pace")
 
     def _look(self, entry: OutboxEntry) -> OutboxEntry:
         ports = self._ports
@@ -152,5 +182,14 @@ class _Step:
         return entry.followed(ports.now(), finished=tracking.finished)
 
     def _store(self, entry: OutboxEntry) -> OutboxEntry:
-        self._stored = self._outbox.store(entry, self._stored.version)
+        """A write that is given up could leave the entry `sending`, and so `unknown`."""
+        put = self._outbox.put(entry, self._stored.version)
+        try:
+            write_patiently(self._ports.table, put)
+        except Conflict:
+            raise
+        except Exception:
+            log.error("An outbox entry could not be stored", state=entry.state, detail=entry.detail)
+            raise
+        self._stored = Stored(entry, put.row.version)
         return entry

@@ -1,12 +1,6 @@
 """The API function: find the route, check the caller's key, reply."""
 
-import re
-from collections.abc import Callable
-from functools import cache
 from typing import Any
-from urllib.parse import unquote
-
-from aws_lambda_powertools.event_handler import APIGatewayHttpResolver, Response
 
 from orderbridge.config import Config
 from orderbridge.errors import Problem
@@ -17,6 +11,7 @@ from orderbridge.web import (
     health_routes,
     ledger_routes,
     outbox_routes,
+    paths,
     statement_routes,
     subscription_routes,
     usage_routes,
@@ -31,30 +26,19 @@ ROUTES = [
 
 
 def serve(ports: Ports, event: dict[str, Any]) -> gateway.Reply:
-    resolver = _resolver()
-    resolver.context.update(ports=ports, event=event)
-    return resolver.resolve(event, None)  # type: ignore[arg-type]
+    return {"body": ""} | gateway.answering(lambda: _call(ports, event))
 
 
-@cache
-def _resolver() -> APIGatewayHttpResolver:
-    # The resolver's own validation is off: it would read every decimal as a float.
-    resolver = APIGatewayHttpResolver()
+def _route(event: dict[str, Any]) -> tuple[Route, dict[str, str]]:
+    method, path = event["requestContext"]["http"]["method"].upper(), paths.path_of(event)
     for route in ROUTES:
-        resolver.route(re.sub(r"\{(\w+)\}", r"<\1>", route.path), route.method)(_view(resolver, route))
-    resolver.not_found(lambda _: _response(gateway.problem(404, "There is no such route.")))
-    return resolver
+        if route.method == method and (found := route.pattern.fullmatch(path)):
+            return route, found.groupdict()
+    raise Problem(404, "There is no such route.")
 
 
-def _view(resolver: APIGatewayHttpResolver, route: Route) -> Callable[..., Response[str]]:
-    def view(**path: str) -> Response[str]:
-        ports, event = resolver.context["ports"], resolver.context["event"]
-        return _response(gateway.answering(lambda: _call(route, ports, event, path)))
-
-    return view
-
-
-def _call(route: Route, ports: Ports, event: dict[str, Any], path: dict[str, str]) -> gateway.Reply:
+def _call(ports: Ports, event: dict[str, Any]) -> gateway.Reply:
+    route, parts = _route(event)
     request = gateway.inbound(event)
     if not _admits(ports.config, route.caller, request.bearer):
         config = ports.configs.recheck()
@@ -62,7 +46,8 @@ def _call(route: Route, ports: Ports, event: dict[str, Any], path: dict[str, str
             raise Problem(401, "The bearer key is missing or wrong.")
         if not _admits(config, route.caller, request.bearer):
             raise Problem(403, "This route needs an admin key.")
-    outcome = route.handler(Call(ports, request, {name: unquote(value) for name, value in path.items()}))
+    path = {name: paths.decoded(part) for name, part in parts.items()}
+    outcome = route.handler(Call(ports, request, path, {name: paths.readings(part) for name, part in parts.items()}))
     answer = outcome if isinstance(outcome, Answer) else Answer(route.status, outcome)
     return gateway.reply(answer.status, answer.document)
 
@@ -70,7 +55,3 @@ def _call(route: Route, ports: Ports, event: dict[str, Any], path: dict[str, str
 def _admits(config: Config, caller: Caller, key: str | None) -> bool:
     keys = config.api.admin_keys + (config.api.app_keys if caller is Caller.APP else ())
     return caller is Caller.MARKETPLACE or matches(key, keys)
-
-
-def _response(reply: gateway.Reply) -> Response[str]:
-    return Response(reply["statusCode"], headers=reply["headers"], body=reply.get("body", ""))

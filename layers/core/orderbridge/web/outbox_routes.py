@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field
 
-from orderbridge.domain.outbox import Kind, OutboxEntry, Resolution, SendState, entry_id
+from orderbridge.domain.outbox import Kind, OutboxEntry, Resolution, SendState
 from orderbridge.domain.statement import BillingCall, Money, amounts_of
 from orderbridge.domain.value import Value
 from orderbridge.services import outbox, submissions
@@ -113,8 +113,8 @@ def list_actions(call: Call) -> ActionList:
 
 @routes.add("GET /v1/subscriptions/{id}/actions/{key}", Caller.APP, reply=EntryView)
 def get_action(call: Call) -> EntryView:
-    """Read what became of a billing action, by its idempotency key."""
-    return EntryView.of(outbox.find(call.ports, entry_id(Kind.ACTION, call.path["id"], call.path["key"])).value)
+    """Read what became of a billing action, by its idempotency key or its entry's id."""
+    return EntryView.of(outbox.find_by_key(call.ports, Kind.ACTION, call.path["id"], call.readings["key"]))
 
 
 @routes.add(
@@ -128,8 +128,8 @@ def post_order(call: Call) -> OrderView:
 
 @routes.add("GET /v1/marketplaces/{marketplace}/orders/{key}", Caller.ADMIN, reply=OrderView)
 def get_order(call: Call) -> OrderView:
-    """Read how a placed order is getting on, by its idempotency key."""
-    return OrderView.of(outbox.find(call.ports, entry_id(Kind.ORDER, call.path["marketplace"], call.path["key"])).value)
+    """Read how a placed order is getting on, by its idempotency key or its entry's id."""
+    return OrderView.of(outbox.find_by_key(call.ports, Kind.ORDER, call.path["marketplace"], call.readings["key"]))
 
 
 @routes.add("GET /v1/outbox", Caller.ADMIN, query=EntryQuery, reply=EntryList)

@@ -1,9 +1,10 @@
 """How a route is declared. The same declaration serves requests and describes them in OpenAPI."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from functools import wraps
+from functools import cached_property, wraps
 from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel
@@ -15,6 +16,8 @@ from orderbridge.services.ports import Ports
 from orderbridge.validation import validated
 
 M = TypeVar("M", bound=BaseModel)
+# Others choose these, so they may hold a slash, which arrives decoded. Each takes the rest of its path.
+_FREE_TEXT = {"key", "metric"}
 
 
 class Caller(Enum):
@@ -33,6 +36,8 @@ class Call:
     ports: Ports
     request: Inbound
     path: Mapping[str, str]
+    readings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For a parameter that may itself hold a "%": all that it can stand for, the likeliest first."""
 
     def body(self, model: type[M]) -> M:
         return validated(model, self.request.json_object(unique_keys=True) if self.request.body.strip() else {}, 422)
@@ -72,6 +77,13 @@ class Route:
     body: Any = None
     reply: Any = None
     headers: tuple[str, ...] = ()
+
+    @cached_property
+    def pattern(self) -> re.Pattern[str]:
+        def group(name: re.Match[str]) -> str:
+            return f"(?P<{name[1]}>{'.+' if name[1] in _FREE_TEXT else '[^/]+'})"
+
+        return re.compile(re.sub(r"\{(\w+)\}", group, self.path))
 
 
 @dataclass

@@ -1,17 +1,16 @@
 """`POST /webhooks/{marketplace}[/...]`. One route needs no router, and starts sooner without."""
 
 from typing import Any
-from urllib.parse import unquote
 
 from orderbridge.errors import Problem
 from orderbridge.services import intake
 from orderbridge.services.ports import Ports
-from orderbridge.web import gateway
+from orderbridge.web import gateway, paths
 
 
 def serve(ports: Ports, event: dict[str, Any]) -> gateway.Reply:
     def work() -> gateway.Reply:
-        segments = [unquote(part) for part in event["rawPath"].partition("/webhooks/")[2].split("/") if part]
+        segments = [paths.decoded(part) for part in event["rawPath"].partition("/webhooks/")[2].split("/") if part]
         if not segments:
             raise Problem(404, "The path names no marketplace.")
         receipt = intake.take(ports, segments[0], gateway.inbound(event, tuple(segments[1:])))
