@@ -11,6 +11,7 @@ from orderbridge.errors import OrderbridgeError
 from orderbridge.marketplaces.protocol import Check
 from orderbridge_cli import config_file
 from orderbridge_cli.connection import Connection
+from orderbridge_cli.deploying.checks import account_checks
 from orderbridge_cli.errors import CommandError
 
 STALE_POLL_SECONDS = 1800
@@ -28,7 +29,10 @@ def examine(connection: Connection, file: Path | None) -> Iterator[Check]:
     try:
         status = connection.api.get("/v1/status")
     except CommandError as error:
-        yield Check(name="API", verdict="fail", detail=str(error), fix=f"Check the URL and the admin key. {_PUSH}")
+        fix = f"Check the URL and the admin key. {_PUSH}"
+        if not connection.api_url and (domain := connection.stack.parameter("DomainName")):
+            fix = f"Check that {domain} points at {connection.stack.output('DomainTarget')} in DNS. {fix}"
+        yield Check(name="API", verdict="fail", detail=str(error), fix=fix)
         return
     yield Check(name="API", verdict="ok", detail=f"{connection.url} has a valid configuration, and takes the key")
     for peer in (*status["marketplaces"], "provisioner"):
@@ -91,11 +95,12 @@ def _with_aws(connection: Connection, file: Path | None) -> Iterator[Check]:
         yield Check(name="configuration", verdict="fail", detail=str(error), fix=_PUSH)
         return
     try:
-        local = config_file.load(file or config_file.DEFAULT).config if file or config_file.DEFAULT.exists() else pushed
+        local = connection.config(file) if file or config_file.DEFAULT.exists() else pushed
         flaw = None if _same(local, pushed) else "the stack's differs from the file's"
     except ConfigError as error:
         flaw = f"the stack's is valid, and the file is not: {error.mistakes[0]}"
     yield Check.of("configuration", "valid", flaw, _PUSH, "warn")
+    yield from account_checks(connection.stack)
 
 
 def _same(one: Any, other: Any) -> bool:

@@ -9,9 +9,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from orderbridge_cli import config_file, project
+from orderbridge_cli.deploying import edits
 from orderbridge_cli.errors import CommandError
 
 _STARTERS = Path(__file__).parent / "starters"
+_PACKAGE = "layers/core/orderbridge"
 _OURS_TO_CHOOSE = {"APP_KEY", "ADMIN_KEY", "DESIRE_SECRET", "DESIRE_METRICS", "XITE_KEY"}
 _IGNORED = ["*.env", ".aws-sam/", "sequences.json"]
 
@@ -35,16 +37,38 @@ def write_configuration(folder: Path, kinds: Sequence[str]) -> None:
     )
 
 
-def write_sam_project(folder: Path) -> None:
-    """Replaces the code of an earlier release, and leaves the configuration alone."""
-    # Or a module that this release no longer has would be deployed with it.
-    shutil.rmtree(folder / "layers/core/orderbridge", ignore_errors=True)
-    copies = {name: project.ROOT / name for name in ("functions", "events", "layers")}
-    for name, source in (copies | {"layers/core/orderbridge": project.PACKAGE}).items():
-        shutil.copytree(source, folder / name, dirs_exist_ok=True, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copyfile(project.ROOT / "template.yaml", folder / "template.yaml")
+def write_sam_project(folder: Path) -> dict[str, Path]:
+    """Replaces the code of an earlier release, and leaves the configuration alone. Gives each edited file's copy."""
+    files = sam_files(project.ROOT, project.PACKAGE)
+    # All of the package goes, or a module that this release no longer has would be deployed with it.
+    removed = [path.relative_to(folder).as_posix() for path in project.source_files(folder / _PACKAGE)]
+    copies = edits.keep_edited(folder, {*files, *removed}, files)
+    shutil.rmtree(folder / _PACKAGE, ignore_errors=True)
+    for name, source in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, folder / name)
+    (folder / edits.RECORD).write_text(edits.record(files), "utf-8")
     if not (folder / "env.json").exists():
         shutil.copyfile(project.ROOT / "env.json", folder / "env.json")
+    return copies
+
+
+def sam_files(root: Path, package: Path) -> dict[str, Path]:
+    """What an upgrade replaces, by its name in a project."""
+    folders = {name: root / name for name in ("functions", "events", "layers")} | {_PACKAGE: package}
+    return {"template.yaml": root / "template.yaml"} | {
+        f"{name}/{path.relative_to(source).as_posix()}": path
+        for name, source in folders.items()
+        for path in project.source_files(source)
+    }
+
+
+def write_sam_config(folder: Path) -> bool:
+    """False if there is one already. SAM also reads YAML, and would prefer ours to the vendor's."""
+    if any((folder / f"samconfig.{suffix}").exists() for suffix in ("toml", "yaml", "yml")):
+        return False
+    shutil.copyfile(_STARTERS / "samconfig.toml", folder / "samconfig.toml")
+    return True
 
 
 def _fresh(variable: str) -> str:

@@ -37,6 +37,11 @@ class Stack:
             raise CommandError(f'The stack "{self.name}" has no output {key}. Is it Orderbridge, and fully deployed?')
         return str(outputs[key])
 
+    def parameter(self, key: str) -> str | None:
+        """None if the stack's template has no such parameter."""
+        values = {each["ParameterKey"]: each.get("ParameterValue") for each in self.description.get("Parameters", [])}
+        return values.get(key)
+
     def resource(self, logical_id: str) -> str:
         found = self.client("cloudformation").describe_stack_resource(
             StackName=self.description["StackName"], LogicalResourceId=logical_id

@@ -1,10 +1,13 @@
 import re
+import tomllib
 from datetime import timedelta
 
 import pytest
 from dotenv import dotenv_values
 
-from orderbridge_cli import config_file, project
+from orderbridge_cli import config_file, project, scaffold
+from orderbridge_cli.deploying import edits
+from tests.support.released import released_tree
 
 
 def test_keys_are_fresh_private_and_kept_out_of_the_configuration(cli, tmp_path):
@@ -44,8 +47,73 @@ def test_an_upgrade_replaces_the_code_whole_and_keeps_what_the_user_wrote(cli, t
     for name in ("orderbridge.toml", "env.json", "template.yaml", "layers/core/orderbridge/removed.py"):
         (tmp_path / name).write_text("old")
     assert cli("init", tmp_path, "--upgrade").code == 0
-    kept = {path.name for path in tmp_path.rglob("*") if path.is_file() and path.read_bytes() == b"old"}
-    assert kept == {"orderbridge.toml", "env.json"}
+    kept = [path for path in tmp_path.rglob("*") if path.is_file() and path.read_bytes() == b"old"]
+    assert {path.relative_to(tmp_path).as_posix() for path in kept} == {
+        "orderbridge.toml",
+        "env.json",
+        "template.yaml.edited-1",
+        "edited/layers/core/orderbridge/removed.py.edited-1",
+    }
+
+
+@pytest.fixture
+def released(tmp_path, monkeypatch):
+    """A project of the first release, with this one installed."""
+    monkeypatch.setattr(project, "INSTALLED", True)
+    return released_tree(tmp_path)
+
+
+def copies(folder):
+    return {path.name: path.read_bytes() for path in folder.rglob("*.edited-*")}
+
+
+def test_the_record_of_the_first_release_is_of_that_commit(released):
+    files = scaffold.sam_files(released, released / "layers/core/orderbridge")
+    assert edits.FIRST_RELEASE.read_text() == edits.record(files)
+
+
+@pytest.mark.parametrize("ending", [b"\n", b"\r\n"])
+def test_an_untouched_project_gets_no_copy_whatever_its_line_endings(cli, released, ending):
+    template = released / "template.yaml"
+    for _ in range(2):
+        template.write_bytes(template.read_bytes().replace(b"\n", ending))
+        result = cli("init", released, "--upgrade")
+        assert (result.code, copies(released), "edited" in result.out) == (0, {}, False)
+        assert template.read_bytes() == (project.ROOT / "template.yaml").read_bytes()
+
+
+def test_a_later_release_knows_what_this_one_wrote(cli, released, tmp_path_factory, monkeypatch):
+    cli("init", released, "--upgrade")
+    later = released_tree(tmp_path_factory.mktemp("later"))
+    (later / "template.yaml").write_text("later")
+    monkeypatch.setattr(project, "ROOT", later)
+    cli("init", released, "--upgrade")
+    assert ((released / "template.yaml").read_text(), copies(released)) == ("later", {})
+
+
+def test_each_edit_is_kept_and_named_and_no_copy_is_overwritten(cli, released):
+    wanted = {}
+    for number in (1, 2):
+        for path in (released / "template.yaml", released / "layers/core/Makefile"):
+            path.write_bytes(path.read_bytes() + f"# Příloha {number}\r\n".encode("cp1250"))
+            wanted[f"{path.name}.edited-{number}"] = path.read_bytes()
+        said = "".join(cli("init", released, "--upgrade").out.split())
+        assert (copies(released), f"template.yaml.edited-{number}" in said) == (wanted, True)
+
+
+def test_init_names_the_stack_for_sam(cli, tmp_path):
+    cli("init", tmp_path, "-m", "avaplace")
+    default = tomllib.loads((tmp_path / "samconfig.toml").read_text())["default"]
+    assert default["global"]["parameters"] == {"stack_name": "orderbridge"}
+
+
+@pytest.mark.parametrize("own", [None, "samconfig.toml", "samconfig.yaml"])
+def test_an_upgrade_writes_sams_settings_only_if_there_are_none(cli, released, own):
+    if own:
+        (released / own).write_text("mine")
+    said = " ".join(cli("init", released, "--upgrade").out.split())
+    (found,) = released.glob("samconfig.*")
+    assert (found.read_text() == "mine", "makes a second one" in said) == (bool(own), not own)
 
 
 @pytest.mark.parametrize(("kind", "name"), [("cloudesire", "desire"), ("avaplace", "ava")])

@@ -83,6 +83,7 @@ def test_from_init_to_a_delivered_order_and_through_an_update(release):
             assert orderbridge("avaplace", "register").returncode == 0
             doctor = orderbridge("doctor")
             assert doctor.returncode == 0, doctor.stdout
+            assert "AlertEmail" in doctor.stdout
 
             avaplace = around.marketplaces["ava"]
             order = avaplace.purchase("Acme")

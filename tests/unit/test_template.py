@@ -31,6 +31,14 @@ def test_lambda_does_not_stop_a_long_run_of_retries_as_a_loop(function, trigger)
     assert function["RecursiveLoop"] == "Allow"
 
 
+@pytest.mark.parametrize(("function", "trigger"), TRIGGERS)
+def test_a_backlog_is_bounded_and_its_function_may_put_work_on_either_queue(function, trigger):
+    assert trigger["ScalingConfig"] == {"MaximumConcurrency": {"Ref": "MaxConcurrency"}}
+    statements = resources("AWS::IAM::Role")[target(function["Role"])]["Policies"][0]["PolicyDocument"]["Statement"]
+    (sending,) = [each for each in statements if "sqs:SendMessage" in each["Action"]]
+    assert [target(each) for each in sending["Resource"]] == ["HintQueue", "TaskQueue"]
+
+
 def test_each_function_has_a_role_of_its_own_with_no_wildcard_and_no_scan():
     roles = resources("AWS::IAM::Role")
     assert sorted(target(function["Role"]) for function in FUNCTIONS.values()) == sorted(roles)
@@ -51,7 +59,9 @@ def test_two_stages_can_share_an_account():
 def test_an_update_or_a_deletion_loses_neither_the_configuration_nor_the_table():
     assert set(resources("AWS::SecretsManager::Secret")["ConfigSecret"]) == {"Description"}
     table = TEMPLATE["Resources"]["Table"]
-    assert (table["DeletionPolicy"], table["UpdateReplacePolicy"]) == ("Retain", "Retain")
+    for kept in (table, TEMPLATE["Resources"]["ConfigSecret"]):
+        assert (kept["DeletionPolicy"], kept["UpdateReplacePolicy"]) == ("Retain", "Retain")
+    assert table["Properties"]["DeletionProtectionEnabled"]
     assert table["Properties"]["PointInTimeRecoverySpecification"]["PointInTimeRecoveryEnabled"]
 
 
@@ -80,4 +90,5 @@ def test_every_log_expires():
 def test_the_access_log_is_one_line_of_json_with_no_query_and_no_header():
     line = resources("AWS::Serverless::HttpApi")["HttpApi"]["AccessLogSettings"]["Format"]
     assert "\n" not in line
+    assert json.loads(line)["integration_error"] == "$context.integrationErrorMessage"
     assert not [value for value in json.loads(line).values() if "query" in value.lower() or "header" in value.lower()]

@@ -12,7 +12,7 @@ from orderbridge_cli.errors import CommandError
 
 app = typer.Typer()
 avaplace, register = avaplace_commands.app, avaplace_commands.register
-_NEXT = ("orderbridge config check", "sam build && sam deploy --guided", "orderbridge config push")
+_NEXT = ("orderbridge config check", "sam build && sam deploy", "orderbridge config push")
 
 
 @app.command()
@@ -22,7 +22,7 @@ def init(
         list[str] | None, typer.Option("--marketplace", "-m", help=f"One of {', '.join(KINDS)}. Repeat it for more.")
     ] = None,
     upgrade: Annotated[
-        bool, typer.Option("--upgrade", help="Only replace the SAM project with this release's.")
+        bool, typer.Option("--upgrade", help="Replace the SAM project, and keep a copy of each edited file.")
     ] = False,
 ) -> None:
     """Write a configuration with fresh keys, and the SAM project to deploy."""
@@ -36,12 +36,22 @@ def init(
         scaffold.write_configuration(folder, kinds)
         output.say(f"Wrote orderbridge.toml, and orderbridge.env with fresh keys, in {folder.resolve()}.")
     if project.INSTALLED and (upgrade or not has_template):
-        scaffold.write_sam_project(folder)
+        copies = scaffold.write_sam_project(folder)
         output.say("Wrote the SAM project.")
+        for name, copy in copies.items():
+            output.say(f"You had edited {name}, so a copy of yours is kept as {copy}", "yellow")
+        if copies:
+            output.say("Make those changes again before you deploy, or the deployment undoes them.", "yellow")
     elif not has_template:
         output.say(f"The SAM project is this checkout: run `sam` in {project.ROOT}.")
-    if not upgrade:
-        output.say("Fill in what is empty in both files, and then run:")
+    if scaffold.write_sam_config(folder):
+        output.say('Wrote samconfig.toml, which names the stack "orderbridge". Set your region and profile there.')
+        if upgrade:
+            output.say("If your stack has another name, set that too, or `sam deploy` makes a second one.", "yellow")
+    if upgrade:
+        output.say("Read docs/upgrading.md, and then run `sam build && sam deploy` and `orderbridge doctor`.")
+    else:
+        output.say("Fill in what is empty in orderbridge.toml and orderbridge.env, and then run:")
         for command in (
             *_NEXT,
             *(["orderbridge avaplace register"] if "avaplace" in kinds else []),
