@@ -1,53 +1,62 @@
 """The `orderbridge` command."""
 
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
-from botocore.exceptions import BotoCoreError, ClientError
 
-from orderbridge.errors import OrderbridgeError
-from orderbridge_cli import output
-from orderbridge_cli.commands import (
-    appxite,
-    cloudblue,
-    cloudesire,
-    config,
-    health,
-    local,
-    outbox,
-    provisioner,
-    setup,
-    statement,
-    subscriptions,
-    usage,
-)
+from orderbridge_cli.commands.lazy import Entry, LazyGroup
+
+# Each command or group is one line here, in the order of `--help`.
+COMMANDS = {
+    "init": Entry("setup:app", "Write a configuration, and the SAM project to deploy."),
+    "openapi": Entry("setup:app", "Print the OpenAPI document."),
+    "demo": Entry("local:app", "Play some orders on an emulator, and print the statement."),
+    "sandbox": Entry("local:app", "Run the stack on loopback until interrupted."),
+    "env": Entry("local:app", "Print a stack's variables, for `sam local invoke`."),
+    "invoke": Entry("local:app", "Run a function's code here, with no Docker."),
+    "status": Entry("health:app", "Show what needs a person."),
+    "doctor": Entry("health:app", "Check the stack, the marketplaces and the provisioner."),
+    "approve": Entry("subscriptions:verbs", "Let an order that awaits approval go on."),
+    "reject": Entry("subscriptions:verbs", "Refuse an undelivered order, or a change that is stuck."),
+    "retry": Entry("subscriptions:verbs", "Resume a step that is held or waiting for a retry."),
+    "set-url": Entry("subscriptions:verbs", "Change the address at which the customer reaches the tenant."),
+    "end": Entry("subscriptions:verbs", "Remove the tenant and end the subscription."),
+    "sync": Entry("subscriptions:verbs", "Look at one order now, whether or not it is known yet."),
+    "poll": Entry("subscriptions:verbs", "Poll every marketplace now, and retry all that waits."),
+    "statement": Entry("statement:app", "Show a month's usage, invoices and orders, by subscription."),
+    "config": Entry("config:app", "Check the configuration, and send it to the stack."),
+    "provisioner": Entry("provisioner:app", "Test your endpoint."),
+    "subscriptions": Entry("subscriptions:app", "List and show subscriptions."),
+    "dead-letters": Entry("health:dead_letters", "Messages that failed too often."),
+    "usage": Entry("usage:app", "The usage ledger."),
+    "outbox": Entry("outbox:app", "Calls that bill, whose outcome needs a person."),
+    "avaplace": Entry("avaplace:app", "Set AVAplace up."),
+    "cloudesire": Entry("cloudesire:app", "Bill through Cloudesire."),
+    "appxite": Entry("appxite:app", "Write, check and try AppXite's sequences."),
+    "cloudblue": Entry("cloudblue:app", "Look things up in CloudBlue Commerce, and order through it."),
+}
+
+
+class _Root(LazyGroup):
+    entries = COMMANDS
+
 
 # A traceback with local variables would show secrets.
 app = typer.Typer(
+    cls=_Root,
     help="Order fulfilment and usage billing for cloud marketplaces.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     add_completion=False,
 )
-for unnamed in (setup.app, local.app, health.app, subscriptions.verbs, statement.app):
-    app.add_typer(unnamed)
-app.add_typer(config.app, name="config")
-app.add_typer(provisioner.app, name="provisioner")
-app.add_typer(subscriptions.app, name="subscriptions")
-app.add_typer(health.dead_letters, name="dead-letters")
-app.add_typer(usage.app, name="usage")
-app.add_typer(outbox.app, name="outbox")
-app.add_typer(setup.avaplace, name="avaplace")
-app.add_typer(cloudesire.app, name="cloudesire")
-app.add_typer(appxite.app, name="appxite")
-app.add_typer(cloudblue.app, name="cloudblue")
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        output.say(version("orderbridge"))
+        from importlib.metadata import version
+
+        print(version("orderbridge"))
         raise typer.Exit
 
 
@@ -61,6 +70,26 @@ def _options(
 def run() -> None:
     try:
         app(prog_name="orderbridge")
-    except (OrderbridgeError, BotoCoreError, ClientError, OSError) as error:
-        output.warn(str(error), "red")
+    except Exception as error:
+        from botocore.exceptions import BotoCoreError, ClientError
+
+        from orderbridge.errors import OrderbridgeError
+        from orderbridge_cli import output
+
+        if not isinstance(error, OrderbridgeError | BotoCoreError | ClientError | OSError):
+            raise
+        output.warn(_worded(error), "red")
         sys.exit(1)
+
+
+def _worded(error: Exception) -> str:
+    from botocore.exceptions import NoCredentialsError, NoRegionError
+
+    match error:
+        case NoCredentialsError():
+            return "No AWS credentials were found. Run `aws login`, or give --profile, or --api-url and --key."
+        case NoRegionError():
+            return "No AWS region is set. Give --region, or run this in the folder of your samconfig.toml."
+        case OSError(strerror=str(reason)):
+            return f"{error.filename}: {reason}" if error.filename else reason
+    return str(error)
