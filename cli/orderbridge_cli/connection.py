@@ -13,6 +13,7 @@ from orderbridge.config import Config
 from orderbridge.validation import is_https
 from orderbridge_cli import config_file
 from orderbridge_cli.api_client import Api
+from orderbridge_cli.commands import samconfig
 from orderbridge_cli.errors import CommandError
 from orderbridge_cli.stack import Stack
 
@@ -20,7 +21,7 @@ from orderbridge_cli.stack import Stack
 @dataclass
 class Connection:
     client: httpx.Client
-    stack_name: str
+    stack_name: str | None
     profile: str | None
     region: str | None
     api_url: str | None
@@ -29,18 +30,25 @@ class Connection:
     """Of the files that the command reads."""
 
     @cached_property
+    def target(self) -> samconfig.Target:
+        """The stack, profile and region, with what the options leave open taken from samconfig.toml."""
+        return samconfig.target(self.stack_name, self.profile, self.region)
+
+    @cached_property
     def _session(self) -> botocore.session.Session:
-        return botocore.session.Session(profile=self.profile)
+        return botocore.session.Session(profile=self.target.profile)
 
     @cached_property
     def stack(self) -> Stack:
-        session = self._session
-        return Stack(self.stack_name, lambda service: session.create_client(service, region_name=self.region))
+        session, (name, _, region) = self._session, self.target
+        # Credentials from `aws login` or a role are renewed by clients of their own, which read the session's region.
+        if region:
+            session.set_config_variable("region", region)
+        return Stack(name, session.create_client)
 
     @cached_property
     def url(self) -> str:
-        stack = self.stack
-        url = self.api_url or stack.emulated_api_url or stack.config().api.public_url or stack.output("ApiUrl")
+        url = self.api_url or self._stack_url()
         if not is_https(url, or_loopback=True):
             raise CommandError("--api-url: must start with https://")
         return url.rstrip("/")
@@ -78,6 +86,9 @@ class Connection:
         if file or config_file.DEFAULT.exists():
             return config_file.load(file or config_file.DEFAULT, encoding=self.encoding).config
         return self.stack.config()
+
+    def _stack_url(self) -> str:
+        return self.stack.emulated_api_url or self.stack.config().api.public_url or self.stack.output("ApiUrl")
 
     def _admin_key(self) -> str:
         if self.api_url:

@@ -1,6 +1,9 @@
 import json
+import re
 import signal
 import socket
+import subprocess
+from itertools import takewhile
 from pathlib import Path
 
 import httpx
@@ -10,8 +13,10 @@ from orderbridge_cli.config_file import as_toml
 from orderbridge_cli.sandbox import session
 from orderbridge_cli.simulators.base import Standing
 from orderbridge_cli.simulators.registry import ADMIN_KEY, SIMULATORS
+from orderbridge_cli.simulators.server import Server
+from orderbridge_example.provisioner import Provisioner
 from tests.support.lambdas import ROOT
-from tests.support.processes import eventually, orderbridge, sandbox_command
+from tests.support.processes import COMMAND, eventually, orderbridge, sandbox_command
 
 
 def processes_using(folder):
@@ -46,6 +51,40 @@ def test_with_no_configuration_it_has_simulated_marketplaces_on_the_given_port()
     with sandbox_command("--port", port) as (_, api_url):
         status = httpx.get(f"{api_url}/v1/status", headers={"Authorization": f"Bearer {ADMIN_KEY}"}, timeout=60).json()
     assert (httpx.URL(api_url).port, status["marketplaces"]) == (port, list(SIMULATORS))
+
+
+def test_it_sends_the_simulated_orders_to_a_provisioner_of_ones_own():
+    example = Provisioner(secret := "whsec_bXktb3duLXNlY3JldA==")
+
+    def serve(request):
+        status, reply = example.handle(request.headers, request.content)
+        return httpx.Response(status, json=reply)
+
+    with Server() as server:
+        server.app = serve
+        command = [*COMMAND, "sandbox", "--provisioner", server.url, "--secret", secret]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+            try:
+                said = "".join(takewhile(lambda line: not line.startswith("API: "), process.stdout))
+                httpx.post(re.search(r"Buy at desire: .*'(.*)'", said)[1], timeout=60)
+                eventually(lambda: example.tenants)
+            finally:
+                process.terminate()
+    assert "signed with the secret in --secret" in said
+    assert secret not in said
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--provisioner", "http://app.test"], "--provisioner: must start with https://"),
+        (["--provisioner", "http://127.0.0.1:1", "--secret", "plain"], "--secret: must"),
+        (["--provisioner", "http://127.0.0.1:1", "--config", "a.toml"], "cannot go with --config"),
+    ],
+)
+def test_a_provisioner_that_cannot_be_used_is_refused_before_anything_starts(cli, arguments, message):
+    result = cli("sandbox", *arguments)
+    assert (bool(result.code), message in result.err, result.out) == (True, True, "")
 
 
 def test_invoke_can_start_a_sandbox_of_its_own():

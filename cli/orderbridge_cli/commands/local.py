@@ -12,14 +12,18 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from pydantic import ValidationError
 
 from orderbridge import exact_json
+from orderbridge.settings import ProvisionerSettings
+from orderbridge.validation import mistakes
 from orderbridge_cli import config_file, output, project
 from orderbridge_cli.commands.options import Encoding, connected
 from orderbridge_cli.connection import Connection
 from orderbridge_cli.demo import runner
 from orderbridge_cli.errors import CommandError
 from orderbridge_cli.sandbox import session
+from orderbridge_cli.simulators.provisioner import SECRET
 from orderbridge_cli.simulators.registry import ADMIN_KEY, APP_KEY
 from orderbridge_cli.text_files import read_json
 
@@ -56,21 +60,37 @@ def sandbox(
     ] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The emulator's port. 0 takes any free one.")] = 0,
     encoding: Encoding = None,
+    provisioner: Annotated[
+        str | None, typer.Option(metavar="URL", help="Send the jobs to your own provisioner: https, or loopback.")
+    ] = None,
+    secret: Annotated[
+        str | None,
+        typer.Option(help="With --provisioner: signs the jobs. Default: PROVISIONER_SECRET, or else the sandbox's."),
+    ] = None,
 ) -> None:
     """Run the stack on loopback until interrupted."""
+    if secret and provisioner is None:
+        raise typer.BadParameter("goes with --provisioner", param_hint="--secret")
+    if config and provisioner is not None:
+        raise typer.BadParameter("cannot go with --config, whose file names a provisioner", param_hint="--provisioner")
+    own = {} if provisioner is None else _own_provisioner(provisioner, secret)
     with suppress(KeyboardInterrupt), _interruptible(), ExitStack() as stack:
         if config:
             box = stack.enter_context(session.sandbox(config_file.load(config, encoding=encoding).document, port))
         else:
             around = stack.enter_context(session.simulated())
-            box = stack.enter_context(session.sandbox(around.configuration, port))
+            configuration = around.configuration | own
+            box = stack.enter_context(session.sandbox(configuration, port))
             around.connect(box.api_url)
-            (copy := box.emulator.folder / config_file.DEFAULT).write_text(config_file.as_toml(around.configuration))
+            copy = box.emulator.folder / config_file.DEFAULT
+            copy.write_text(config_file.as_toml(configuration))
             output.say(f"Configuration: {copy}")
             output.say(f"Keys: {APP_KEY} (application), {ADMIN_KEY} (operator)")
             for name, marketplace in around.marketplaces.items():
                 output.say(f"Buy at {name}: curl -X POST '{marketplace.base_url}/simulator/purchase?seats=5'")
-        output.say("AWS tools: export " + " ".join(map("=".join, box.emulator.aws_environment.items())))
+        # The stack is named, or a samconfig.toml in the working folder would name another.
+        exported = box.emulator.aws_environment | {"ORDERBRIDGE_STACK": box.stack.name}
+        output.say("AWS tools: export " + " ".join(map("=".join, exported.items())))
         output.say(f"API: {box.api_url}")
         threading.Event().wait()
 
@@ -104,7 +124,7 @@ def invoke(
             around.connect(box.api_url)
             environment = box.emulator.aws_environment | box.stack.environment()
         else:
-            chosen = {"AWS_PROFILE": connection.profile, "AWS_DEFAULT_REGION": connection.region}
+            chosen = {"AWS_PROFILE": connection.target.profile, "AWS_DEFAULT_REGION": connection.target.region}
             environment = (
                 os.environ | {key: value for key, value in chosen.items() if value} | connection.stack.environment()
             )
@@ -119,6 +139,21 @@ def invoke(
                 list(map(str, command)), input=exact_json.dumps(payload).encode(), env=environment, check=False
             ).returncode
         )
+
+
+def _own_provisioner(url: str, secret: str | None) -> dict[str, object]:
+    """The configuration's section for it. Says which secret signs the jobs, and shows only the sandbox's own."""
+    source = "--secret" if secret else "PROVISIONER_SECRET"
+    secret = secret or os.environ.get("PROVISIONER_SECRET")
+    section = {"url": url, "secret": secret or SECRET}
+    try:
+        ProvisionerSettings.model_validate(section)
+    except ValidationError as error:
+        names, found = {"url": "--provisioner", "secret": source}, (line.partition(": ") for line in mistakes(error))
+        raise CommandError("\n".join(f"{names[key]}: {mistake}" for key, _, mistake in found)) from None
+    signer = f"the secret in {source}" if secret else f"the sandbox's secret, {SECRET}"
+    output.say(f"Your provisioner gets the jobs, signed with {signer}")
+    return {"provisioner": section}
 
 
 @contextmanager

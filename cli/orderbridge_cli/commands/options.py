@@ -27,16 +27,16 @@ IdempotencyKey = Annotated[
 ]
 
 
-def _finder(name: str, envvar: str | None, explanation: str, default: str | None = None) -> inspect.Parameter:
+def _finder(name: str, envvar: str | None, explanation: str) -> inspect.Parameter:
     option = typer.Option(envvar=envvar, help=explanation, rich_help_panel="Finding the stack")
     annotation = Annotated[str | None, option]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
 _FINDERS = [
-    _finder("stack", "ORDERBRIDGE_STACK", "The stack's name.", "orderbridge"),
-    _finder("profile", None, "The AWS profile."),
-    _finder("region", "AWS_REGION", "The AWS region."),
+    _finder("stack", "ORDERBRIDGE_STACK", "The stack's name. Default: samconfig.toml's, or else orderbridge."),
+    _finder("profile", None, "The AWS profile. Default: the environment's, or else samconfig.toml's."),
+    _finder("region", "AWS_REGION", "The AWS region. Default: samconfig.toml's, or else the profile's."),
     _finder("api_url", "ORDERBRIDGE_API_URL", "The API's URL, instead of a stack and AWS credentials."),
     _finder("key", "ORDERBRIDGE_KEY", "An admin key, for use with --api-url."),
 ]
