@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from orderbridge import exact_json
+from orderbridge_cli.tables import layout
 
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
@@ -20,6 +21,8 @@ _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\
 def plain(value: object, style: str = "") -> Text:
     if isinstance(value, Text):
         return value
+    if isinstance(value, bool):
+        value = "yes" if value else "no"
     text = "" if value is None else str(value)
     return Text(_UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text), style)
 
@@ -52,36 +55,25 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str |
     return grid
 
 
-def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
-    """Never splits a word, such as an id that is to be copied: what does not fit is shown a record at a time."""
+def print_table(
+    columns: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None, *, lead: int = 0
+) -> None:
+    """The first `lead` columns say whose a row is, and become a heading where the terminal is narrow."""
     cells = [[plain(value) for value in row] for row in rows]
-    words = [
-        max(map(len, f"{name} {' '.join(row[n].plain for row in cells)}".split()), default=0)
-        for n, name in enumerate(columns)
-    ]
-    if out.is_terminal and sum(words) + 3 * len(words) > out.width:
-        for row in cells:
-            for name, cell in zip(columns, row, strict=True):
-                if cell.plain:
-                    out.print(plain(f"{name}: " if name else "", "dim") + cell, soft_wrap=True)
-            say()
-        return
-    grid = table(columns, cells, title)
-    if out.is_terminal:
-        # Each column gets its longest word, and what is left goes to those that can use it.
-        spare = out.width - sum(words) - 3 * len(words)
-        for column, least, n in zip(grid.columns, words, range(len(words)), strict=True):
-            extra = min(spare, max(len(each) for each in (columns[n], *(row[n].plain for row in cells))) - least)
-            column.width, spare = least + extra, spare - extra
-    show(grid)
+    lines = (
+        layout.for_a_terminal(columns, cells, out.width, lead) if out.is_terminal else layout.for_a_pipe(columns, cells)
+    )
+    say(Text("\n").join([*([plain(title, "bold")] if title else []), *lines, Text()]))
 
 
-def print_rows(document: object, columns: Sequence[str], rows: Sequence[Sequence[object]], *, as_json: bool) -> None:
+def print_rows(
+    document: object, columns: Sequence[str], rows: Sequence[Sequence[object]], *, as_json: bool, lead: int = 0
+) -> None:
     """A command's result: the document as JSON, or else its rows as a table."""
     if as_json:
         print_json(document)
     elif rows:
-        print_table(columns, rows)
+        print_table(columns, rows, lead=lead)
     else:
         say("None.")
 
@@ -94,5 +86,5 @@ def print_done(document: object, message: str, *, as_json: bool) -> None:
 
 
 def show(grid: Table) -> None:
-    # A pipe has no width, and an id that is folded cannot be copied.
-    (out if out.is_terminal else Console(width=1000)).print(grid)
+    rows = zip(*(column.cells for column in grid.columns), strict=True)
+    print_table([str(column.header) for column in grid.columns], rows, str(grid.title) if grid.title else None)

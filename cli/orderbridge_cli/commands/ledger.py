@@ -94,7 +94,7 @@ def reports(
         for each in found
     ]
     output.print_rows(
-        found, ("Id", "Metric", "Period", "Increment", "Total", "State", "Why", "Reply"), rows, as_json=as_json
+        found, ("Id", "Metric", "Period", "Increment", "Total", "State", "Why", "Reply"), rows, as_json=as_json, lead=1
     )
 
 
@@ -167,7 +167,9 @@ def _print_tallies(usage: dict[str, Any], *, as_json: bool) -> None:
     tallies = usage["items"]
     columns = [*_ALWAYS, *(name for name in _IF_ANY if any(each.get(name) for each in tallies))]
     rows = [[each[column] for column in columns] for each in tallies]
-    output.print_rows(usage, [column.replace("_", " ").capitalize() for column in columns], rows, as_json=as_json)
+    output.print_rows(
+        usage, [column.replace("_", " ").capitalize() for column in columns], rows, as_json=as_json, lead=2
+    )
     for each in () if as_json else tallies:
         notes = [f"{one['quantity']} {_CORRECTED[one['kind']]} {_by(one)}" for one in each.get("corrections", ())]
         for note in filter(None, [*notes, each.get("remark")]):

@@ -102,7 +102,8 @@ def _print(title: str, columns: Sequence[str], rows: Sequence[sheets.Row]) -> No
     shown = [name for name in columns if name not in _ONLY_IF_USED or any(row.get(name) for row in rows)]
     headings = [_HEADINGS.get(name, name.replace("_", " ").capitalize()) for name in shown]
     if rows:
-        output.print_table(headings, [[_text(row.get(name)) for name in shown] for row in rows], title)
+        cells = [[_text(row.get(name)) for name in shown] for row in rows]
+        output.print_table(headings, cells, title, lead=sum(name in _WHOSE for name in shown))
 
 
 def _text(cell: sheets.Cell) -> str:

@@ -1,0 +1,1 @@
+"""Laying a table out as lines of text."""
