@@ -17,7 +17,9 @@ build-CoreLayer:
 ifneq ($(RUNTIME),)
 	"$(RUNTIME)" -m compileall -q -j 0 --invalidation-mode unchecked-hash -s "$(ARTIFACTS_DIR)" -p /opt "$(TARGET)"
 else
-	@echo "Warning: no python$(VERSION) was found, so the layer has no bytecode and will start about three times slower." >&2
+# On standard output: `sam build` shows standard error only when the build fails.
+	@echo "Warning: no python$(VERSION) was found, so the layer has no bytecode and will start about three times slower."
+	@echo "Install Python $(VERSION), and run 'sam build --no-cached'."
 endif
 
 runtime:
