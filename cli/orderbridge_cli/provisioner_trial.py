@@ -2,6 +2,7 @@
 
 import base64
 import itertools
+import re
 import secrets
 import time
 import uuid
@@ -112,8 +113,7 @@ class Trial:
                 return Check.of(operation, "", f"still pending after {self._wait_seconds:g} s", "Give a longer --wait.")
             second = self._result(job, operation)
         except Failure as failure:
-            fix = "Check the secret." if failure.status in {401, 403} else "Answer `done`, `pending` or `rejected`."
-            return Check.of(operation, "", str(failure), fix)
+            return Check.of(operation, "", str(failure), _remedy(failure))
         if first.status != second.status:
             return Check.of(operation, "", f"the same job was {first.status}, then {second.status}", _REPEAT)
         if not isinstance(first, Done):
@@ -147,6 +147,17 @@ class Trial:
             callback_url=f"https://orderbridge.invalid/v1/jobs/{job_id}/result",
             changes=terms.changes_from(before),
         )
+
+
+def _remedy(failure: Failure) -> str:
+    if failure.status in {401, 403}:
+        return "Check the secret."
+    fields = [name for name in re.findall(r"[:;] ([\w.\[\]]+): is required", str(failure)) if name != "status"]
+    if fields:
+        return f"Add {' and '.join(f'`{name}`' for name in fields)} to the reply."
+    if "breaks the protocol" in str(failure) and ": status: " not in str(failure):
+        return "Correct that field of the reply."
+    return "Answer with a JSON object whose `status` is `done`, `pending` or `rejected`."
 
 
 def _address(reply: Done) -> str:

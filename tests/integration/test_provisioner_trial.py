@@ -102,3 +102,26 @@ def test_a_wrong_or_unfinished_reply_fails(world, trial, reply):
 def test_an_endpoint_that_is_not_there_fails_at_once(world, trial):
     world.outage("provisioner POST", httpx.ConnectError(""))
     assert trial() == ["ping"]
+
+
+@pytest.mark.parametrize(
+    ("reply", "field"),
+    [
+        ({"application_url": "https://a.example"}, "status"),
+        ({"status": "done"}, "application_url"),
+        (
+            {"status": "done", "application_url": "https://a.example", "credentials": [{"key": "a"}]},
+            "credentials[0].value",
+        ),
+    ],
+)
+def test_the_field_that_a_reply_lacks_is_named(world, cli, reply, field):
+    world.provisioner = SimulatedProvisioner()
+    handle = world.provisioner.handle
+    world.provisioner.handle = lambda request: (
+        httpx.Response(200, json=reply) if b"subscription.provision" in request.content else handle(request)
+    )
+    checks = cli("provisioner", "test", "https://provisioner.test", "--secret", SECRET, "--json").json()
+    (failed,) = [each for each in checks if each["verdict"] == "fail"]
+    assert f"{field}: is required" in failed["detail"]
+    assert f"`{field}`" in failed["fix"]

@@ -17,6 +17,17 @@ CONNECT_SECONDS = 3.0
 MAX_REPLY_BYTES = 16 * 1024 * 1024
 
 _NEVER_LEFT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
+_WHY_NO_REPLY: dict[type[Exception], str] = {
+    httpx.ConnectTimeout: "connecting timed out",
+    httpx.TimeoutException: "it timed out",
+    httpx.ConnectError: "no connection could be made",
+    httpx.ProxyError: "the proxy refused the connection",
+    httpx.DecodingError: "what it sent could not be unpacked",
+    httpx.RemoteProtocolError: "it hung up, or does not speak HTTP",
+    httpx.LocalProtocolError: "the request holds a character that HTTP does not allow",
+    httpx.UnsupportedProtocol: "the address does not start with https://",
+    httpx.InvalidURL: "the address is not a URL",
+}
 
 # httpx logs each URL, and some URLs hold keys.
 logging.getLogger("httpx").setLevel(logging.WARNING)
@@ -64,7 +75,7 @@ class Http:
             if isinstance(error, httpx.TimeoutException):
                 allowance.hung.add(self.peer)
             arrival = Arrival.NO if isinstance(error, _NEVER_LEFT) else Arrival.MAYBE
-            raise Failure(f"{self.peer} gave no reply ({type(error).__name__})", arrival=arrival) from None
+            raise Failure(f"{self.peer} gave no reply ({why_no_reply(error)})", arrival=arrival) from None
         measure(Metric.CALL_MILLISECONDS, elapsed() * 1000, peer=self.peer)
         if response.is_server_error or response.status_code in {401, 403, 429}:
             measure(Metric.CALL_ERRORS, peer=self.peer)
@@ -118,6 +129,13 @@ class Http:
             response.close()
         headers = [(name, value) for name, value in response.headers.raw if name.lower() != b"content-encoding"]
         return httpx.Response(response.status_code, headers=headers, content=bytes(body), request=request)
+
+
+def why_no_reply(error: Exception) -> str:
+    """In words of our own: httpx's may quote a URL or a header, and so a key."""
+    if isinstance(error, httpx.ConnectError) and "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return "its certificate is not trusted"
+    return next((why for kind, why in _WHY_NO_REPLY.items() if isinstance(error, kind)), "the connection broke")
 
 
 def reply_of(response: httpx.Response) -> Reply:

@@ -116,6 +116,8 @@ _REPLY: TypeAdapter[Reply] = TypeAdapter(Reply, config={"defer_build": True})
 
 def read_reply(document: object, operation: Operation) -> Reply:
     """A provisioner's reply, or a ValueError that names the rule it breaks."""
+    if isinstance(document, dict) and "status" not in document:
+        raise ValueError('status: is required, and must be "done", "pending" or "rejected"')
     if not isinstance(document, dict) or document.get("status") not in ("done", "pending", "rejected"):
         raise ValueError('status: must be "done", "pending" or "rejected"')
     # JavaScript leaves half a surrogate pair when it cuts a string short, and that cannot be stored.
