@@ -1,6 +1,10 @@
 """Batches, lost messages and competing workers."""
 
-from orderbridge.messages import Hint
+import pytest
+
+from orderbridge.errors import OutOfTime
+from orderbridge.messages import Chore, Command, Hint, Task
+from orderbridge.services import backlog
 from orderbridge.services.reconcile import reconcile
 from tests.support.effects import Crash
 from tests.support.memory import Message
@@ -63,3 +67,61 @@ def test_logs_carry_the_subscription_id(world, avaplace, logged):
     world.settle()
     assert logged
     assert all(f'"subscription":"ava:{order}"' in line for line in logged)
+
+
+def test_waiting_for_a_slow_provisioner_costs_a_hint_none_of_its_tries(world, avaplace):
+    orders, invoke, receives = [avaplace.purchase("Acme") for _ in range(25)], world.invoke, []
+
+    def timed(function, event):
+        receives.extend(int(each["attributes"]["ApproximateReceiveCount"]) for each in event.get("Records", []))
+        before = world.effects.count("provisioner POST")
+        world.millis_left = lambda: 120_000 - 40_000 * (world.effects.count("provisioner POST") - before)
+        return invoke(function, event)
+
+    world.invoke = timed
+    world.settle()
+    assert ({avaplace.status(order) for order in orders}, max(receives)) == ({"Done"}, 1)
+
+
+@pytest.fixture
+def obeyed(world, monkeypatch):
+    """The arguments of the commands that were carried out. Each is an effect that can be broken."""
+    arguments = []
+
+    def obey(_, hint):
+        world.effects.perform(f"obey {hint.argument}.", lambda: arguments.append(hint.argument))
+
+    monkeypatch.setattr(backlog, "reconcile", obey)
+    return arguments
+
+
+def queue_commands(world, count):
+    world.queues.hint(*(Hint("ava:a", Command.SET_URL, str(number)) for number in range(count)))
+    return [str(number) for number in range(count)]
+
+
+@pytest.mark.parametrize("first", ["0", "4"])
+@pytest.mark.parametrize("trouble", [OSError(), OutOfTime()])
+@pytest.mark.parametrize("also_failing", ["nothing", "queues.hint", "table.get", "table.write"])
+def test_commands_that_wait_keep_their_order_even_against_later_batches(world, obeyed, first, trouble, also_failing):
+    wanted = queue_commands(world, 25)
+    world.fault(f"obey {first}.", trouble, times=5)
+    world.fault(also_failing, OSError(), times=2, after=True)
+    world.advance(minutes=30)
+    assert (obeyed, world.queues.dead, world.queues.hints) == (wanted, [], [])
+
+
+def test_a_hint_that_always_fails_takes_no_other_with_it(world, obeyed):
+    wanted = queue_commands(world, 5)
+    world.outage("obey 0.", OSError())
+    world.advance(hours=1)
+    assert (obeyed, [Hint.decode(each.body).argument for each in world.queues.dead]) == (wanted[1:], ["0"])
+
+
+def test_a_task_that_was_not_tried_is_queued_afresh(world):
+    world.millis_left = lambda: 1000
+    world.queues.task(Task(Chore.WAKE, "ava:a"))
+    world.queues.task(Task(Chore.WAKE, "ava:b"))
+    records = [world.queues.tasks.pop(0).record() for _ in range(2)]
+    assert world.invoke("scheduler", {"Records": records}) == {"batchItemFailures": []}
+    assert [each.body for each in world.queues.tasks] == [records[1]["body"]]

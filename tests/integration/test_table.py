@@ -32,6 +32,13 @@ def test_a_stale_write_is_refused_with_its_whole_transaction(table, stale):
     assert [row.body for row in table.query("p")] == ["first"]
 
 
+def test_a_write_that_is_repeated_is_no_conflict(table):
+    for changes in ([Put(Row(A, "a", "v1"), None)], [Put(Row(A, "a", "v2"), "v1"), Put(Row(B, "b", "v3"), None)]):
+        table.write(*changes)
+        table.write(*changes)
+    assert [row.version for row in table.query("p")] == ["v2", "v3"]
+
+
 def test_an_index_is_sparse_ordered_and_bounded(table):
     table.write(*(Put(Row(Key("p", str(n)), "", "v1", work=Key("due", str(9 - n))), None) for n in range(6)))
     table.write(Put(Row(Key("p", "3"), "", "v2"), "v1"))

@@ -4,7 +4,9 @@ from collections import Counter
 
 import httpx
 
+from tests.support import wire
 from tests.support.effects import Crash
+from tests.support.world import BREAKDOWNS
 
 PAGE = "<!DOCTYPE html><html><body>Be right back</body></html>"
 # What the caller sees, and whether the call may have taken effect all the same.
@@ -21,12 +23,40 @@ HTTP = ANYWHERE | {
     "502 page": (lambda: httpx.Response(502, text=PAGE), True),
     "200 page": (lambda: httpx.Response(200, text=PAGE), True),
 }
+ON_THE_WIRE = (
+    wire.applied_then_500,
+    wire.applied_then_silent,
+    wire.failed_with_500,
+    wire.throttled,
+    wire.met_a_transaction,
+)
+
+
+class WireFaults:
+    """Chooses what meets each request to DynamoDB. Trouble comes in bursts, some longer than botocore's patience."""
+
+    def __init__(self, chance, injected):
+        self.abandoned = 0
+        """How often an entry was found `sending` with no worker."""
+        self._chance, self._injected, self._burst = chance, injected, []
+
+    def __call__(self, operation, text):
+        chance, is_write = self._chance, operation in wire.WRITES
+        self.abandoned += is_write and "the function stopped while it was sending" in text
+        if not self._burst and chance.random() < (0.02 if not is_write else 0.4 if "outbox#" in text else 0.08):
+            self._burst = [chance.choice(ON_THE_WIRE)] * chance.choice([1, 1, 2, 3, 7])
+        if not self._burst:
+            return None
+        fault = self._burst.pop()
+        self._injected[f"{operation}: {fault.__name__.replace('_', ' ')}"] += 1
+        return fault
 
 
 class Faults:
-    def __init__(self, world, chance, customers):
+    def __init__(self, world, chance, customers, *, crashes=True):
         self.injected = Counter()
         self._world, self._chance, self._customers = world, chance, customers
+        self._crashes = crashes
         self._interrupting = False
         self._raced = False
         self._invoke, world.invoke = world.invoke, self._invoke_watched
@@ -40,6 +70,8 @@ class Faults:
         if chance.random() > (0.3 if bills else 0.06 if is_http else 0.015):
             return perform()
         name, (make, may_arrive) = chance.choice(list((HTTP if is_http else AWS).items()))
+        if make is Crash and not self._crashes:
+            return perform()
         if arrives := may_arrive and chance.random() < 0.5:
             perform()
         self.injected[f"{name}, after the effect" if arrives else name] += 1
@@ -68,7 +100,7 @@ class Faults:
             else:
                 self.injected["customer in mid-flight"] += 1
                 self._customers.change_of_mind()
-        except (Crash, OSError):
+        except BREAKDOWNS:
             pass
         finally:
             self._interrupting = False

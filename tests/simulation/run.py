@@ -11,8 +11,9 @@ import pytest
 from orderbridge import wiring
 from tests.simulation import verdict
 from tests.simulation.customers import Customers
-from tests.simulation.faults import Faults
+from tests.simulation.faults import Faults, WireFaults
 from tests.simulation.vendor import Vendor
+from tests.support.wire import Wire
 from tests.support.world import World
 
 ORDERS = 100
@@ -32,24 +33,31 @@ class Report:
     billing: Counter = field(default_factory=Counter)
 
 
-def simulate(seed, orders=ORDERS):
+def simulate(seed, orders=ORDERS, *, on_the_wire=False):
+    """On the wire, the table is reached through the real adapter and botocore, and no function crashes."""
     world, days = World(seed), KEEP_ENDED_DAYS[seed % len(KEEP_ENDED_DAYS)]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(wiring, "bridge", lambda: world.bridge)
         patch.setattr("time.sleep", lambda _: None)
         try:
-            return _run(world, random.Random(seed), orders, days)
+            return _run(world, random.Random(seed), orders, days, on_the_wire)
         except Exception as error:
-            raise Broken(f"seed {seed}: {error}\nRun it again with `make soak FIRST={seed} RUNS=1`.") from error
+            again = f"simulate({seed}, {orders}, on_the_wire=True)" if on_the_wire else f"make soak FIRST={seed} RUNS=1"
+            raise Broken(f"seed {seed}: {error}\nRun it again with `{again}`.") from error
 
 
-def _run(world, chance, orders, keep_ended_days):
+def _run(world, chance, orders, keep_ended_days, on_the_wire):
     world.configure("provisioner", keep_ended_days=Decimal(str(keep_ended_days)))
     world.configure("blue", reference_attribute=chance.choice(["reference", ""]))
     world.marketplaces["blue"].limit_is_count = chance.random() < 0.5
     customers = Customers(world, chance, timedelta(days=keep_ended_days))
     world.provisioner = vendor = Vendor(chance, customers)
-    world.effects.interceptors.append(faults := Faults(world, chance, customers))
+    world.effects.interceptors.append(faults := Faults(world, chance, customers, crashes=not on_the_wire))
+    memory, wire_faults = world.table, WireFaults(chance, faults.injected)
+    if on_the_wire:
+        wire = Wire(memory)
+        world.table, wire.choose_fault = wire.table, wire_faults
+        world.cold_start()
 
     while len(customers.purchases) < orders:
         customers.buy()
@@ -73,6 +81,11 @@ def _run(world, chance, orders, keep_ended_days):
 
     # Nobody helps: no retry, redrive or poll by an operator. The daily sweep and AppXite's Schedule come round.
     world.effects.interceptors.clear()
+    if on_the_wire:
+        world.table = memory  # The same rows, without botocore's cost.
+        world.cold_start()
+        left_sending = [row for row in memory.rows() if '"state":"sending"' in row.body]
+        assert len(left_sending) + wire_faults.abandoned == 0, "an outcome that was known was not stored"
     for hours, slips_are_noticed in ((0, False), (24, False), (0, True)):
         world.skip(hours=hours)
         if slips_are_noticed:  # By now the changes that can only fail are held.

@@ -9,12 +9,13 @@ import pytest
 from orderbridge.domain.observation import Wanted
 from orderbridge.domain.outbox import OutboxEntry, SendState
 from orderbridge.marketplaces.cloudesire import subscriptions as cloudesire
-from orderbridge.services import jobs
+from orderbridge.services import jobs, outbox
 from orderbridge.storage.repository import Repository
 from tests.simulation.run import Broken, simulate
 
 SEEDS = range(4)
 SHORT_RUN = 30
+WIRE_RUN = 15
 first_run = functools.cache(simulate)
 
 
@@ -30,6 +31,18 @@ def test_the_promise_holds_under_faults(seed):
     report = first_run(seed)
     assert report.outcomes.total() == 100
     assert {"second worker", "crash", "crash, after the effect", "lost reply, after the effect"} <= set(report.faults)
+
+
+def test_no_fault_of_aws_short_of_a_crash_loses_a_known_outcome():
+    faults = {fault for seed in range(3) for fault in simulate(seed, WIRE_RUN, on_the_wire=True).faults}
+    for operation in ("PutItem", "TransactWriteItems"):
+        assert {f"{operation}: {each}" for each in ("applied then 500", "throttled", "met a transaction")} <= faults
+
+
+def test_a_stack_that_gives_up_on_storing_an_outcome_is_caught(monkeypatch):
+    monkeypatch.setattr(outbox, "write_patiently", lambda table, put: table.write(put))
+    with pytest.raises(Broken, match="an outcome that was known was not stored"):
+        [simulate(seed, WIRE_RUN, on_the_wire=True) for seed in range(3)]
 
 
 def test_the_customers_change_their_minds_in_every_way():

@@ -70,7 +70,7 @@ class MemoryTable:
         version = present and present.version
         if isinstance(change, Delete):
             return change.version in (None, version)
-        return change.unconditional or change.replaces == version
+        return change.unconditional or version in (change.replaces, change.row.version)
 
     def _reindex(self, row, operation):
         for index, place in ((Index.WORK, row.work), (Index.LISTING, row.listing)):
