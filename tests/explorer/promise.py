@@ -7,8 +7,9 @@ from tests.explorer.marketplaces import ANYTHING, GONE
 
 def broken_by_sending(value, vendor, seen, *, is_new, overruled):
     job = value.job
-    after_removal = "removed" in getattr(job, "settles", ())
-    if job.operation is Operation.PROVISION and is_new and vendor.confirmed and not after_removal:
+    # After a removal that may have happened, or a late callback, the protocol asks the provisioner to look first.
+    in_doubt = {"removed", "made"}.intersection(getattr(job, "settles", ()))
+    if job.operation is Operation.PROVISION and is_new and vendor.confirmed and not in_doubt:
         return "a second tenant is asked for"
     unwanted = overruled or seen.shows == GONE or (seen.shows == ANYTHING and value.state in CLOSED)
     # Asking how a teardown is getting on, once the provisioner has taken it up, removes nothing more.

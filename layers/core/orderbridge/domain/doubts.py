@@ -44,7 +44,7 @@ def raised_by(job: Job, before: Terms) -> Doubts:
         case Operation.PROVISION:
             return (MADE,)
         case Operation.CHANGE:
-            return joined(job.terms.changes_from(before), job.settles)
+            return joined(job.terms.changes_from(before), job.settles) or (ANY_TERMS,)
         case Operation.SUSPEND | Operation.RESUME:
             return (ACCESS,)
         case Operation.DEPROVISION:

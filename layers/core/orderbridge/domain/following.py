@@ -72,7 +72,7 @@ def _first_sight(stored: Subscription, observed: Observation, now: datetime) -> 
 def _is_ours(stored: Subscription) -> bool:
     """Whether a tenant that shows as delivered is the one that we run, or are taking down."""
     runs = stored.state in LIVE and doubts.PRESUMED not in stored.doubts
-    return runs or doubts.REMOVED in stored.without_job().doubts
+    return runs or (stored.ending and stored.tenant) or doubts.REMOVED in stored.without_job().doubts
 
 
 def _still_owed(stored: Subscription, observed: Observation) -> Done | None:

@@ -118,7 +118,8 @@ def rejected(stored: Subscription, job: Job, result: Rejected, observed: Observa
         return stored
     if opening and observed.refusable and not stored.has_served:
         return reject(stored, reason, Actor.PROVISIONER, now).but(closed_on=GONE)
-    if stored.delivered and Notice.ANSWER in observed.takes and job.subject == observed.request and not stored.ending:
+    is_there = stored.state in LIVE or (stored.delivered and doubts.MADE not in stored.doubts)
+    if is_there and Notice.ANSWER in observed.takes and job.subject == observed.request and not stored.ending:
         state = stored.state if stored.state in LIVE else stored.standing
         return decline(stored, job.subject, reason, Actor.PROVISIONER, now, state)
     # The marketplace cannot be told, so it goes on billing: a person has to settle it there.
