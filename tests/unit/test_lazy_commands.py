@@ -21,6 +21,11 @@ def test_no_command_is_left_out_of_the_list():
     assert [each.name for each in typer.main.get_command(main.app).commands.values()] == list(main.COMMANDS)
 
 
+def test_a_command_that_was_left_out_still_runs(monkeypatch):
+    monkeypatch.delitem(main.COMMANDS, "doctor")
+    assert CliRunner().invoke(main.app, ["doctor", "--help"]).exit_code == 0
+
+
 def test_a_misspelt_command_gets_a_suggestion():
     assert "Did you mean 'status'" in CliRunner().invoke(main.app, ["statsu"]).output
 

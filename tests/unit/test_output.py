@@ -28,6 +28,7 @@ def printed(monkeypatch, columns, rows, *, terminal=True, **options):
 
 def test_a_pipe_gets_a_line_for_each_row_and_a_long_cell_pads_no_other(monkeypatch):
     lines = printed(monkeypatch, ("Why", "Count"), [("word " * 300, 1), ("short", 25)], terminal=False)
+    assert "".join(lines).isascii(), "a pipe on Windows is not Unicode"
     assert (lines[0], lines[2].split(), lines[3]) == ("Why    Count", ["word"] * 300 + ["1"], "short     25")
 
 

@@ -53,13 +53,14 @@ def test_flags_and_the_environment_win(file, flags, environment, expected):
     ("text", "message"),
     [
         ("[default", "is not TOML"),
+        ("# Прага", "is not text in UTF-8; save it as UTF-8$"),
         ("default = 1", "default: must hold keys and values"),
         ("[[default.deploy.parameters]]", "default.deploy.parameters: must hold keys and values"),
-        ("default.global.parameters.region = 1", "default.global.parameters.region: must be one line of text"),
+        ("default.global.parameters.region = 1", "default.global.parameters.region: must be one line of plain text"),
     ],
 )
 def test_a_broken_file_is_a_clear_error_only_where_it_is_needed(file, text, message):
-    file.write_text(text)
+    file.write_text(text, "cp1251")
     with pytest.raises(CommandError, match=f"^samconfig.toml: {message}"):
         target(None, None, None, {})
     assert target("a", "b", "c", {}) == ("a", "b", "c")

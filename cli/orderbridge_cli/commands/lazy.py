@@ -50,7 +50,11 @@ class _Commands(Mapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._loaded:
-            self._loaded[name] = offered(self._entries[name].source, name)[name]
+            # A command that has no entry is not in `--help`, but is still found in whichever app holds it.
+            for each in [name] if name in self._entries else self._entries:
+                if found := offered(self._entries[each].source, each).get(name):
+                    self._loaded[name] = found
+                    break
         return self._loaded[name]
 
     def __iter__(self) -> Iterator[str]:

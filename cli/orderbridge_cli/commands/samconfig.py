@@ -41,7 +41,11 @@ def _parameters(path: Path) -> dict[str, str]:
     if not path.exists():
         return {}
     try:
-        document = tomllib.loads(text_files.read_text(path, max_bytes=1 << 20))
+        text = text_files.decode(b"".join(text_files.blocks(path, 1 << 20)))
+    except ValueError:
+        raise CommandError(f"{path}: is not text in UTF-8; save it as UTF-8") from None
+    try:
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise CommandError(f"{path}: is not TOML: {error}") from None
     except RecursionError:
@@ -51,7 +55,9 @@ def _parameters(path: Path) -> dict[str, str]:
         table = _table(path, document, "default", command, "parameters")
         for key in table.keys() & Target._fields:
             if not (isinstance(table[key], str) and table[key].isprintable()):
-                raise CommandError(f"{path}: default.{command}.parameters.{key}: must be one line of text, in quotes")
+                raise CommandError(
+                    f"{path}: default.{command}.parameters.{key}: must be one line of plain text, in quotes"
+                )
             found[key] = table[key].strip()
     return found
 

@@ -55,7 +55,7 @@ class _Grid:
     def head(self) -> list[Text]:
         if not any(self._columns):
             return []
-        rule = self.line([Text("─" * width, "dim") for width in self._widths])
+        rule = self.line([Text("-" * width, "dim") for width in self._widths])
         return [*self.wrapped([Text(name, "bold") for name in self._columns]), rule]
 
     def wrapped(self, row: Row) -> Iterator[Text]:
