@@ -7,11 +7,12 @@ import typer
 
 from orderbridge.marketplaces.protocol import Check
 from orderbridge_cli import doctor, output
-from orderbridge_cli.commands import order_check, subscriptions
+from orderbridge_cli.commands import order_check, restore, subscriptions
 from orderbridge_cli.commands.options import AsJson, ConfigSource, connected
 from orderbridge_cli.connection import Connection
 
 app = typer.Typer()
+app.add_typer(restore.app, name="restore")
 dead_letters = typer.Typer(help="Messages that failed too often.", no_args_is_help=True)
 
 _GROUPS = {
@@ -61,6 +62,7 @@ def _outage(outage: dict[str, Any]) -> str:
 
 def _notes(found: dict[str, Any]) -> list[str]:
     notes = [
+        *restore.notes(found.get("restore")),
         found["outbox"] and f"Calls that bill, and need you: {found['outbox']}. See `orderbridge outbox list`.",
         found["dead_letters"] and f"Dead letters: {found['dead_letters']}. See `orderbridge dead-letters list`.",
     ]

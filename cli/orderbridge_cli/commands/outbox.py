@@ -41,14 +41,28 @@ def show(connection: Connection, entry: str, as_json: AsJson = False) -> None:
 def resolve(
     connection: Connection,
     word: Annotated[Word, typer.Argument(help="What you found at the marketplace, or want done.")],
-    entries: Annotated[list[str], typer.Argument(metavar="ENTRY...")],
+    entries: Annotated[list[str] | None, typer.Argument(metavar="ENTRY...")] = None,
     order_id: Annotated[str | None, typer.Option(help="Of an order that arrived, so that it is followed.")] = None,
     as_json: AsJson = False,
+    restored: Annotated[bool, typer.Option("--restored", help="Every entry that a restore has held.")] = False,
+    marketplace: Annotated[str | None, typer.Option(help="With --restored: only this marketplace's.")] = None,
 ) -> None:
     """Settle entries that are unknown or refused. Look at the marketplace first: sending again can bill twice."""
+    if bool(entries) == restored or (marketplace and not restored) or (order_id and restored):
+        raise typer.BadParameter(
+            "name the entries, or give --restored. --marketplace goes with it, and --order-id does not."
+        )
+    entries = entries or _held_by_restore(connection.api, marketplace)
     body = {"resolution": word.replace("-", "_"), "order_id": order_id}
     resolved = [connection.api.post(f"/v1/outbox/{segment(entry)}/resolve", body) for entry in entries]
     print_entries(resolved, as_json=as_json)
+
+
+def _held_by_restore(api: Api, marketplace: str | None) -> list[str]:
+    from orderbridge.domain.restore import HELD
+
+    held = (each for each in api.every("/v1/outbox", state="unknown") if HELD in (each["detail"] or ""))
+    return [each["id"] for each in held if marketplace in {None, each["marketplace"]}]
 
 
 def await_outcome(api: Api, path: str, *, as_json: bool) -> None:

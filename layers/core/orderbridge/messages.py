@@ -57,6 +57,8 @@ class Chore(StrEnum):
     """Try the peer that the subject names. For a marketplace this takes the place of its poll."""
     EXPLAIN = "explain"
     WAVE = "wave"
+    HOLD_CALLS = "hold_calls"
+    RENUMBER_JOBS = "renumber_jobs"
     RETRY_ALL = "retry_all"
     RETRY = "retry"
 

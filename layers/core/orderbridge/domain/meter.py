@@ -45,6 +45,13 @@ class Trouble(Value):
     since: datetime
 
 
+class Series(Value):
+    """The reports that follow a restore. Their numbers may have been used before, so it is part of their ids."""
+
+    restore: datetime
+    first: int
+
+
 class Meter(Value):
     subscription: str
     metric: str
@@ -71,6 +78,9 @@ class Meter(Value):
     shares: dict[str, Decimal] = {}
     """Each report's part of `frozen`, until it is seen to be accepted."""
     reports: int = 0
+    series: tuple[Series, ...] = ()
+    doubted: Decimal = ZERO
+    """How much of what is in no report may have been billed in the time that a restored table lacks."""
     included: Decimal = ZERO
     written_off: Decimal = ZERO
     credited: Decimal = ZERO
@@ -115,7 +125,8 @@ class Meter(Value):
         return self.but(due_at=min(self.due_at or now, now))
 
     def report_id(self, number: int) -> str:
-        return entry_id(Kind.REPORT, self.subscription, f"{self.metric}#{self.period}#{self.trial}#{number}")
+        series = "".join(f"#{each.restore.timestamp()}" for each in self.series if each.first <= number)
+        return entry_id(Kind.REPORT, self.subscription, f"{self.metric}#{self.period}#{self.trial}#{number}{series}")
 
     def unsettled(self, entries: Entries) -> dict[str, OutboxEntry]:
         """A report that is no longer stored was accepted: no other expires."""
@@ -163,7 +174,15 @@ class Freeze:
     """Earlier reports that did not arrive, and now must not."""
 
 
-def freeze(meter: Meter, entries: Entries, subscription: Subscription, *, totals: bool, now: datetime) -> Freeze:
+def freeze(
+    meter: Meter,
+    entries: Entries,
+    subscription: Subscription,
+    *,
+    totals: bool,
+    now: datetime,
+    at_most: Decimal | None = None,
+) -> Freeze:
     """Put what is new into a report, whose id and quantity never change afterwards."""
     unsettled, closes_at = meter.unsettled(entries), bounds(meter.period)[1]
     if totals and any(
@@ -178,12 +197,13 @@ def freeze(meter: Meter, entries: Entries, subscription: Subscription, *, totals
     shares = {} if totals else {key: meter.shares[key] for key in unsettled}
     with localcontext(EXACT):
         frozen = meter.frozen - sum(meter.shares[each.id] for each in replaced)
-        increment = meter.owed - frozen
+        total = meter.owed if at_most is None else min(meter.owed, frozen + at_most)
+        increment = total - frozen
     meter = meter.but(frozen=frozen, shares=shares, due_at=None)
     if increment == 0 or (increment < 0 and not totals):
         return Freeze(meter, None, replaced)
     report_id = meter.report_id(meter.reports)
-    body = {"period": meter.period, "increment": increment, "total": meter.owed, "references": subscription.references}
+    body = {"period": meter.period, "increment": increment, "total": total, "references": subscription.references}
     report = OutboxEntry(
         id=report_id,
         kind=Kind.REPORT,
@@ -196,7 +216,7 @@ def freeze(meter: Meter, entries: Entries, subscription: Subscription, *, totals
         due_at=now,
     )
     shares = shares | {report_id: increment}
-    return Freeze(meter.but(frozen=meter.owed, shares=shares, reports=meter.reports + 1), report, replaced)
+    return Freeze(meter.but(frozen=total, shares=shares, reports=meter.reports + 1), report, replaced)
 
 
 def _doubted(entry: OutboxEntry) -> bool:

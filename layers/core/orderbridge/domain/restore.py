@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from orderbridge.domain.job import Operation, Reach
 from orderbridge.domain.observation import Observation
 from orderbridge.domain.outbox import Kind, OutboxEntry
-from orderbridge.domain.subscription import OPENING, Subscription
+from orderbridge.domain.subscription import State, Subscription
 from orderbridge.domain.value import Value
 
 # A deployment moves the functions to the copy one by one, and an event may be stamped a little ahead.
@@ -57,25 +57,25 @@ class Restore(Value):
         """For an event that the copy lacks. One with no time may be of any age."""
         return self.finished_at is None if time is None else time < self.gap_ends_at
 
-    def may_have_known(self, ordered_at: datetime | None) -> bool:
+    def may_have_seen(self, stored: Subscription, observed: Observation | None = None) -> bool:
+        """Whether the order may be older than the switch to the copy."""
+        ordered_at = stored.ordered_at or (observed and (observed.created_at or observed.ordered_at))
+        if stored.created_at < self.noticed_at:
+            return True
         return self.finished_at is None if ordered_at is None else ordered_at < self.noticed_at
 
     def may_have_provisioned(self, stored: Subscription, observed: Observation) -> bool:
-        """Whether a `provision` could be the second, under another id."""
-        if stored.state not in OPENING or not observed.wants_tenant:
+        """For an order that it may have seen: whether a `provision` could be the second, under another id.
+
+        Validation is left to run, because the same history gives the same id.
+        """
+        if stored.state not in {State.AWAITING_APPROVAL, State.PROVISIONING} or not observed.wants_tenant:
             return False
         job = stored.job
-        if job and job.operation is Operation.PROVISION:  # It keeps its id, unless it seems never to have arrived.
-            return job.reach is Reach.UNSENT and job.started_at < self.noticed_at and not stored.waived
-        if stored.returns:
-            return self.finished_at is None and stored.created_at < self.noticed_at
-        return observed.running is None and self.may_have_known(ordered(stored, observed))
-
-
-def ordered(stored: Subscription, observed: Observation | None = None) -> datetime | None:
-    """The earliest sign of the order, if its marketplace gives a date."""
-    shown = stored.ordered_at or (observed and (observed.created_at or observed.ordered_at))
-    return min(shown, stored.created_at) if shown else None
+        if job and job.operation is Operation.PROVISION:  # It keeps its id, unless it is dropped for other terms.
+            seems_unsent = job.reach is Reach.UNSENT and job.started_at < self.noticed_at
+            return seems_unsent and bool(observed.terms.changes_from(job.terms))
+        return self.finished_at is None if stored.returns else observed.running is None
 
 
 class TableMark(Value):

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 
-from orderbridge.domain import usage
+from orderbridge.domain import restored_usage, usage
 from orderbridge.domain.meter import Meter, period_of
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.usage import Status, UsageEvent, Verdict
+from orderbridge.services import restoring
 from orderbridge.services.ledger.review import assessed
 from orderbridge.services.operate import is_subscription_id
 from orderbridge.services.ports import Ports
@@ -93,6 +94,7 @@ def _commit(ports: Ports, group: list[_Candidate]) -> dict[int, Verdict]:
     verdicts, accepted = _judged(ports, group)
     if not accepted:
         return verdicts
+    restore = restoring.latest(ports)
     # Last, so that as little time as possible passes between reading a meter and writing it.
     stored = meters.load_many(meters.key(*each.meter_name) for each in accepted)
     changed: dict[Key, tuple[Meter, Subscription]] = {}
@@ -103,6 +105,7 @@ def _commit(ports: Ports, group: list[_Candidate]) -> dict[int, Verdict]:
             changed[key][0] if key in changed else stored[key].value if key in stored else _new_meter(ports, candidate)
         )
         carry_over = bool(ports.config.metrics[event.metric].carry_over)
+        meter = restored_usage.with_event(restored_usage.met(meter, restore), event.quantity, event.time, restore)
         meter = meter.add(event.quantity, candidate.time).but(carry_over=carry_over).due_by(now)
         changed[key] = meter, candidate.subscription
         # An event with no time is in the month of this moment, which must be the one that chose its meter.

@@ -6,7 +6,7 @@ from orderbridge.domain.outage import PROVISIONER, READ, Health
 from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.subscription import State, Subscription
 from orderbridge.messages import Chore, Command, Hint, Task
-from orderbridge.services import poll, reporting, sending, survey
+from orderbridge.services import after_restore, poll, reporting, sending, survey
 from orderbridge.services.ledger import watching
 from orderbridge.services.outages import recovery, retrying, waiting
 from orderbridge.services.pacing import while_time
@@ -35,6 +35,7 @@ def tick(ports: Ports) -> None:
     due = Subscriptions(ports.table).unfinished(due_by=now)
     worth_a_look = ((place, each) for place, each in due if not waiting.would_call_in_vain(each, known))
     while_time(worth_a_look, lambda each: queues.hint(Hint(each.id)))
+    after_restore.watch(ports)
     measure(Metric.SCHEDULER_RUNS)
 
 
@@ -82,6 +83,10 @@ def perform(ports: Ports, task: Task) -> None:
             left_at = while_time(subscriptions, lambda each: _hurry(ports, each, known))
         case Chore.RECOVER | Chore.EXPLAIN | Chore.WAVE:
             recovery.perform(ports, task)
+        case Chore.HOLD_CALLS:
+            left_at = after_restore.hold_calls(ports, task.subject, after)
+        case Chore.RENUMBER_JOBS:
+            after_restore.renumber_jobs(ports, task.subject)
         case Chore.RETRY_ALL:
             retrying.plan(ports, task.subject, after)
         case Chore.RETRY:

@@ -8,6 +8,7 @@ from orderbridge.domain.subscription import State, Subscription
 from orderbridge.domain.value import Value
 from orderbridge.domain.view import SubscriptionView
 from orderbridge.marketplaces.protocol import Pollable
+from orderbridge.services import after_restore
 from orderbridge.services.ledger.watching import UsageBacklog as UsageBacklog
 from orderbridge.services.ledger.watching import backlogs
 from orderbridge.services.outages.waiting import health_of_peers
@@ -48,6 +49,7 @@ class Survey(Value):
     polls: list[PollHealth]
     usage: list[UsageBacklog]
     outages: list[OutageView] = []
+    restore: after_restore.RestoreView | None = None
 
 
 def survey(ports: Ports) -> Survey:
@@ -58,10 +60,12 @@ def survey(ports: Ports) -> Survey:
         for each in islice(listed, MAX_COUNTED):
             groups[_group(each, long_ago)].append(SubscriptionView.of(each, ports.config.plan_names))
     marketplaces = {name: ports.marketplace(name) for name in ports.config.marketplaces}
+    calls = list(islice(Outbox(ports.table).troubled(), MAX_COUNTED))
     return Survey(
         **groups,
         outages=_outages(ports, troubled),
-        outbox=sum(each.needs_person for each in islice(Outbox(ports.table).troubled(), MAX_COUNTED)),
+        outbox=sum(each.needs_person for each in calls),
+        restore=after_restore.view(ports, calls, troubled),
         polls=[_poll(ports, name) for name, each in marketplaces.items() if isinstance(each, Pollable)],
         usage=backlogs(ports),
     )
@@ -70,7 +74,8 @@ def survey(ports: Ports) -> Survey:
 def measure_levels(found: Survey, usage_alarm_seconds: int = 0) -> None:
     measure(Metric.AWAITING_APPROVAL, len(found.awaiting_approval))
     measure(Metric.HELD_OR_STUCK, len(found.held) + len(found.stuck))
-    measure(Metric.OUTBOX_UNSETTLED, found.outbox)
+    # Until a restore is finished, it holds up billing.
+    measure(Metric.OUTBOX_UNSETTLED, found.outbox + bool(found.restore and not found.restore.finished_at))
     measure(Metric.POLL_AGE_SECONDS, max((each.age_seconds or 0 for each in found.polls), default=0))
     measure(Metric.UNHEALTHY_CONSUMERS, sum(each.ailment is not None for each in found.polls))
     # Usage that waiting will not mend counts as overdue from the start.

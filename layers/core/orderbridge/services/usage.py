@@ -11,7 +11,7 @@ from orderbridge.errors import Problem
 from orderbridge.marketplaces.billing import BillsUsage, PullsUsage, RefusesUsage
 from orderbridge.marketplaces.inbound import Inbound
 from orderbridge.marketplaces.reading import checked_id
-from orderbridge.services import intake, operate
+from orderbridge.services import intake, operate, restoring
 from orderbridge.services.ledger.review import assessed, carries
 from orderbridge.services.ports import Ports
 from orderbridge.storage.outbox import Outbox
@@ -54,6 +54,10 @@ def pull(ports: Ports, name: str, metric: str, request: Inbound) -> Decimal:
     known = ports.config.metric_named(name, metric) or ports.configs.recheck().metric_named(name, metric)
     if not known and not (checked_id(metric.replace(".", "_")) and Meters(ports.table).of(subscription.id, metric)):
         raise Problem(404, "That metric is not in the configuration.")
+    restore = restoring.latest(ports)
+    if restore and restore.finished_at is None and restore.may_have_seen(subscription):
+        # The answer could be lower than one that was given from the other table.
+        raise Problem(503, "The table was restored, and usage is being recorded again. Ask later.")
     return until_no_conflict(partial(_answer, ports, subscription, known or metric))
 
 

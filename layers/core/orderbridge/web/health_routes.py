@@ -1,12 +1,12 @@
 """Routes for the stack's own health."""
 
-from pydantic import Field
+from pydantic import AwareDatetime, Field
 
 from orderbridge.domain.value import Value
 from orderbridge.marketplaces.protocol import Check
-from orderbridge.services import checkup, dead_letters, explaining, survey
+from orderbridge.services import after_restore, checkup, dead_letters, explaining, restoring, survey
 from orderbridge.validation import BaseUrl, Input
-from orderbridge.web.routing import Call, Caller, Routes
+from orderbridge.web.routing import Call, Caller, Queued, Routes
 
 routes = Routes()
 
@@ -23,6 +23,10 @@ class CheckQuery(Input):
 
 class OrderQuery(Input):
     id: str = Field(max_length=100, description="The marketplace's id for it, or an order number.")
+
+
+class Restored(Input):
+    copied_at: AwareDatetime = Field(description="The moment to which the table was restored.")
 
 
 class Checks(Value):
@@ -59,6 +63,20 @@ def get_checks(call: Call) -> Checks:
 def check_order(call: Call) -> explaining.Explanation:
     """Read one order at a marketplace, and show what is understood of it. Nothing is changed."""
     return explaining.explain(call.ports, call.path["peer"], call.query(OrderQuery).id)
+
+
+@routes.add("POST /v1/restore", Caller.ADMIN, status=202, body=Restored, reply=Queued)
+def declare_restore(call: Call) -> Queued:
+    """Say that the table is a copy from an earlier moment, where the stack cannot notice that by itself."""
+    restoring.declare(call.ports, call.body(Restored).copied_at)
+    return Queued()
+
+
+@routes.add("POST /v1/restore/finish", Caller.ADMIN, status=202, reply=Queued)
+def finish_restore(call: Call) -> Queued:
+    """Say that the application has sent again all that the restored table lacks. What is held stays held."""
+    after_restore.finish(call.ports)
+    return Queued()
 
 
 @routes.add("GET /v1/dead-letters", Caller.ADMIN, reply=DeadLetterList)

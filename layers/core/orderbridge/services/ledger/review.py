@@ -3,14 +3,14 @@
 from datetime import datetime
 from functools import partial
 
-from orderbridge.domain import corrections, pulling
+from orderbridge.domain import corrections, pulling, restored_usage
 from orderbridge.domain.meter import Base, Entries, Freeze, Meter, Trouble, billable, bounds, freeze, period_of
 from orderbridge.domain.outbox import OutboxEntry, SendState
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.usage import EXACT, MAX_AGE
 from orderbridge.marketplaces.billing import PullsUsage, TakesReports
 from orderbridge.messages import Chore, Task
-from orderbridge.services import operate
+from orderbridge.services import operate, restoring
 from orderbridge.services.ports import Ports
 from orderbridge.storage.outbox import Outbox
 from orderbridge.storage.repository import Stored, until_no_conflict
@@ -96,11 +96,12 @@ class Draft:
         self._ports, self._stored, self._subscription = ports, stored, subscription
         self._reports = Outbox(ports.table).get_many(stored.value.shares)
         self._report_puts: list[Put] = []
+        self._restore = restoring.latest(ports)
         self.meter = stored.value
 
     @property
     def entries(self) -> Entries:
-        return {key: each.value for key, each in self._reports.items()}
+        return {key: restored_usage.as_known(each.value, self._restore) for key, each in self._reports.items()}
 
     def withdraw(self, why: str) -> None:
         self._take(corrections.withdrawn(self.meter, self.entries, self._ports.now()), why)
@@ -111,7 +112,11 @@ class Draft:
             return None
         self._withdraw_excess()
         totals, was_due = marketplace.report_rules().totals, self.meter.due_at
-        frozen = freeze(self.meter, self.entries, self._subscription, totals=totals, now=self._ports.now())
+        known, now = (self.meter, self.entries, self._subscription), self._ports.now()
+        if self._restore:
+            frozen = restored_usage.frozen(*known, self._restore, totals=totals, now=now)
+        else:
+            frozen = freeze(*known, totals=totals, now=now)
         self._take(frozen, "a later total replaced it")
         if self.meter.due_at is None and self.meter.owed != self.meter.frozen:
             self.meter = self.meter.but(due_at=was_due)
