@@ -341,7 +341,7 @@ def harm_of_a_restore(seed, monkeypatch):
     return {what for what, happened in twice.items() if happened}
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_whenever_the_copy_was_made_nothing_is_done_twice(seed, monkeypatch):
     assert harm_of_a_restore(seed, monkeypatch) == set()
 

@@ -66,7 +66,7 @@ def notes(restore: dict[str, Any] | None) -> list[str]:
         and "New invoices and orders are held, and pulls of usage are put off, until your application has sent again "
         "what the copy lacks and you run `orderbridge restore finish`.",
     ]
-    return list(filter(None, lines))
+    return [line for line in lines if line]
 
 
 def _moment(text: str) -> datetime:

@@ -16,7 +16,7 @@ MAYBE_PROVISIONED = (
     "the table was restored, and this order may have got its tenant since the copy was made: "
     "see that the provisioner will not make a second, then approve it"
 )
-_EPOCH = datetime(2020, 1, 1, tzinfo=UTC)
+_EPOCH = datetime(2025, 1, 1, tzinfo=UTC)
 
 
 class Restore(Value):
@@ -32,13 +32,14 @@ class Restore(Value):
 
     @property
     def sequence_base(self) -> int:
-        """From the clock, because the copy may also lack an earlier restore."""
-        return int((self.noticed_at - _EPOCH).total_seconds())
+        """From the clock, because the copy may also lack an earlier restore. It fits in 32 bits until 2059."""
+        return 2 * int((self.noticed_at - _EPOCH).total_seconds())
 
     @property
     def first_job(self) -> int:
         """A job with a lower number may have the id of one that the provisioner has finished."""
-        return self.number * JOBS_SKIPPED
+        # Not always the same, because the table that was left may have come from a restore too.
+        return self.number * JOBS_SKIPPED + self.sequence_base // 2 % 499
 
     @property
     def gap_ends_at(self) -> datetime:
@@ -59,7 +60,7 @@ class Restore(Value):
 
     def may_have_seen(self, stored: Subscription, observed: Observation | None = None) -> bool:
         """Whether the order may be older than the switch to the copy."""
-        ordered_at = stored.ordered_at or (observed and (observed.created_at or observed.ordered_at))
+        ordered_at = stored.ordered_at or ((observed.created_at or observed.ordered_at) if observed else None)
         if stored.created_at < self.noticed_at:
             return True
         return self.finished_at is None if ordered_at is None else ordered_at < self.noticed_at

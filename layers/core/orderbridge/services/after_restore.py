@@ -35,7 +35,9 @@ class RestoreView(Value):
 
 def view(ports: Ports, calls: list[OutboxEntry], subscriptions: list[Subscription]) -> RestoreView | None:
     restore = restoring.latest(ports, fresh=True)
-    return restore and RestoreView(
+    if restore is None:
+        return None
+    return RestoreView(
         copied_at=restore.copied_at,
         noticed_at=restore.noticed_at,
         finished_at=restore.finished_at,

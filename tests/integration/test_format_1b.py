@@ -1,0 +1,57 @@
+"""What was added to format 1 after its first release must open, whole, in every later one. Never edit the fixture."""
+
+import json
+
+import pytest
+
+from orderbridge import exact_json
+from orderbridge.aws.table import DynamoTable
+from orderbridge.config import Config
+from orderbridge.domain.outage import Health
+from orderbridge.domain.pace import Pace
+from orderbridge.domain.restore import TableMark
+from orderbridge.messages import Hint, Task, encode
+from orderbridge.storage.calls import ListedCall, ListingStart
+from orderbridge.storage.table import Key
+from tests.integration import test_format_1
+from tests.integration.test_format_1 import within
+from tests.support.lambdas import ROOT
+from tests.support.template import create_table
+
+FIXTURE = json.loads((ROOT / "tests/fixtures/format-1b.json").read_text())
+ADDED = {"peer": Health, "pace": Pace, "call": ListedCall, "calls": ListingStart, "table": TableMark}
+MODELS = test_format_1.MODELS | ADDED
+FIELDS = {
+    "subscription": ("doubts", "overtaken"),
+    "peer": ("outage",),
+    "event": ("void", "number"),
+    "usage": ("voids", "corrections", "series", "doubted"),
+    "outbox": ("released_at", "restore", "may_repeat"),
+    "table": ("restore",),
+}
+CHORES = {"close_usage", "recover", "explain", "wave", "retry_all", "retry", "hold_calls", "renumber_jobs"}
+
+
+def test_every_item_opens_whole(aws):
+    name, opened = create_table(client := aws("dynamodb")), set()
+    for item in FIXTURE["items"]:
+        client.put_item(TableName=name, Item=item)
+        row = DynamoTable(client, name).get(key := Key(item["pk"]["S"], item["sk"]["S"]))
+        kind = tuple(part.partition("#")[0] for part in key)
+        opened.add(model := MODELS.get(kind) or MODELS[kind[0]])
+        assert within(json.loads(row.body), model.model_validate_json(row.body).model_dump(mode="json")), key
+    assert opened >= set(ADDED.values())
+
+
+@pytest.mark.parametrize(("kind", "field"), [(kind, field) for kind, fields in FIELDS.items() for field in fields])
+def test_the_fixture_has_a_value_for_what_is_new(kind, field):
+    bodies = (json.loads(each["body"]["S"]) for each in FIXTURE["items"] if each["pk"]["S"].split("#")[0] == kind)
+    assert any(body.get(field) and body[field] != "0" for body in bodies)
+
+
+def test_every_message_and_the_configuration_open_whole():
+    for kind, bodies in ((Hint, FIXTURE["hints"]), (Task, FIXTURE["tasks"])):
+        assert all(within(json.loads(body), json.loads(encode(kind.decode(body)))) for body in bodies)
+    assert {Task.decode(body).chore for body in FIXTURE["tasks"]} >= CHORES
+    assert "recover" in {Hint.decode(body).command for body in FIXTURE["hints"]}
+    assert len(Config.from_stored(exact_json.dumps(FIXTURE["configuration"])).marketplaces) == 4
