@@ -228,9 +228,10 @@ def test_an_order_that_got_its_tenant_after_the_copy_gets_no_second(world, provi
         assert world.state(subscription) == "active"
 
 
-def test_an_order_whose_history_cannot_be_repeated_waits_for_a_person(world, provisioner, cloudblue, cli):
-    copy, subscription = world.table.rows(), buy(world, "blue")
-    cloudblue.change(subscription.partition(":")[2], 9)
+def test_an_order_whose_history_cannot_be_repeated_waits_for_a_person(world, provisioner, cloudesire, cli):
+    provisioner.answer("provision", PENDING, done())
+    copy, subscription = world.table.rows(), buy(world, "desire")
+    cloudesire.change(subscription.partition(":")[2], 9)
     world.poll()
     switch_to(world, copy)
     world.advance(minutes=30)
@@ -302,7 +303,7 @@ def test_orders_do_not_each_read_the_mark(world, monkeypatch):
 
 
 def harm_of_a_restore(seed, monkeypatch):
-    """Copies the table between any two outside effects of a busy hour, and says what was done twice."""
+    """Copies the table between any two writes of a busy spell, and says what was done twice."""
     world, chance = World(seed), random.Random(seed)
     monkeypatch.setattr(wiring, "bridge", lambda: world.bridge)
     world.advance(minutes=6)
@@ -322,6 +323,8 @@ def harm_of_a_restore(seed, monkeypatch):
         invoice(world, invoiced, keys[-1])
         if chance.random() < 0.7:
             world.flush()
+    world.provisioner.answer("provision", PENDING, done())
+    world.marketplaces["desire"].change(buy(world, "desire").partition(":")[2], 9)
     switch_to(world, chance.choice(copies))
     world.advance(chance.choice([0, 400]))
     send(world, *events)

@@ -51,9 +51,7 @@ def watch(ports: Ports) -> None:
     restore = restoring.beat(ports)
     if restore is None or restore.swept:
         return
-    for listing in (_UNFINISHED, _TROUBLED):
-        ports.queues.task(Task(Chore.HOLD_CALLS, listing))
-    reporting.request_flushes(ports)
+    _request_holds(ports)
     poll.request_polls(ports, full=True)
     for name in ports.config.marketplaces:
         for state in sorted(LIVE):
@@ -73,6 +71,12 @@ def finish(ports: Ports) -> None:
         raise Problem(409, "No restore has been noticed or declared.")
     if restore.finished_at is None:
         restoring.note(ports, restore, finished_at=ports.now())
+    _request_holds(ports)
+
+
+def _request_holds(ports: Ports) -> None:
+    for listing in (_UNFINISHED, _TROUBLED):
+        ports.queues.task(Task(Chore.HOLD_CALLS, listing))
     reporting.request_flushes(ports)
 
 
