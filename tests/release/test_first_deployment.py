@@ -56,6 +56,14 @@ def fill_in(project, around):
     around.provisioner.example._webhook = Webhook(dotenv_values(keys)["PROVISIONER_SECRET"])
 
 
+def test_sam_deploys_with_the_settings_that_init_wrote_and_asks_nothing(release, tmp_path):
+    subprocess.run([release / "wheel/bin/orderbridge", "init", tmp_path, "-m", "cloudesire"], check=True)
+    with emulator.running() as running:
+        environment = os.environ | running.aws_environment
+        subprocess.run([SAM, "deploy"], cwd=tmp_path, env=environment, stdin=subprocess.DEVNULL, check=True)
+        assert Stack("orderbridge", running.client).description["StackStatus"] == "CREATE_COMPLETE"
+
+
 def test_from_init_to_a_delivered_order_and_through_an_update(release):
     project = release / "project"
     with emulator.running() as running, session.simulated() as around:
