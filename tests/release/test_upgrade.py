@@ -125,8 +125,8 @@ def test_all_that_is_in_flight_finishes_once_on_the_same_resources(release, vend
     provisioner.example.tenants[slow].ready_at = 0
     everyone = [*settled, *failing, slow, queued]
     api.post("/v1/poll", full=True)
-    for each in settled:
-        api.post(f"/v1/subscriptions/{each}/sync")
+    for name, key in (each.split(":") for each in settled):
+        api.post(f"/v1/marketplaces/{name}/sync", {"id": key})
     eventually(lambda: vendor.are_delivered(everyone) and vendor.executions() == ["SUCCEEDED"])
 
     assert [vendor.use(metered, each) for each in (30, 12)] == ["duplicate"] * 2
