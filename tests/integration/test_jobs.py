@@ -1,9 +1,14 @@
 """The provisioner protocol: retries, long deployments and callbacks."""
 
+from itertools import pairwise
+
 import httpx
 import pytest
 
+from orderbridge.messages import Hint
 from orderbridge.services import jobs
+from orderbridge.services.reconcile import reconcile
+from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge_cli.simulators.registry import APP_KEY
 from tests.support.effects import Crash
 from tests.support.provisioner import PENDING, done, rejected
@@ -181,3 +186,87 @@ def test_a_poll_on_request_brings_retries_forward(world, provisioner, order):
     world.settle()
     world.poll()
     assert world.state(order) == "active"
+
+
+def asked_at(world, provisioner, reply):
+    """Answer every `provision` so, and collect the seconds since now at which one comes."""
+    start, times = world.clock(), []
+    provisioner.answer("provision", lambda job: times.append((world.clock() - start).total_seconds()) or reply)
+    return times
+
+
+def test_after_ten_minutes_a_job_is_asked_about_less_often_in_every_execution(world, provisioner, order, monkeypatch):
+    monkeypatch.setattr(jobs, "ROUNDS_PER_EXECUTION", 100)
+    times = asked_at(world, provisioner, {"status": "pending", "retry_after": 1})
+    world.advance(hours=2)
+    gaps = {at: following - at for at, following in pairwise(times)}
+    assert {gap for at, gap in gaps.items() if at < 600} == {1}
+    assert (gaps[600], {gap for at, gap in gaps.items() if at >= 3600}) == (10, {60})
+    assert list(gaps.values()) == sorted(gaps.values())
+    call_back(world, provisioner.jobs(order)[-1], done())
+    world.settle()
+    assert world.state(order) == "active"
+
+
+def test_an_old_job_is_never_asked_about_sooner_than_it_says(world, provisioner, order):
+    times = asked_at(world, provisioner, {"status": "pending", "retry_after": 500})
+    world.advance(hours=2)
+    assert {following - at for at, following in pairwise(times)} == {500}
+
+
+WITH_PASSWORD = done() | {"credentials": [{"key": "password", "value": "hunter2"}]}
+
+
+def holds_the_password(world):
+    return any("hunter2" in row.body for row in world.table.rows())
+
+
+@pytest.mark.parametrize("reply", [done(), PENDING, 500])
+def test_a_callback_that_races_a_direct_reply_leaves_no_password(world, provisioner, order, reply):
+    provisioner.answer("provision", lambda job: call_back(world, job, WITH_PASSWORD) and reply)
+    world.advance(5)
+    assert (world.state(order), holds_the_password(world)) == ("active", False)
+
+
+def test_a_racing_callback_that_could_not_be_queued_leaves_no_password_once_repeated(world, provisioner, order):
+    world.fault("queues.hint", OSError())
+    provisioner.answer("provision", lambda job: call_back(world, job, WITH_PASSWORD) and done())
+    world.settle()
+    call_back(world, provisioner.jobs(order)[-1], WITH_PASSWORD)
+    assert (world.state(order), holds_the_password(world)) == ("active", False)
+
+
+@pytest.mark.parametrize("after", [False, True])
+@pytest.mark.parametrize("write", range(8))
+def test_a_crash_at_any_write_loses_no_history_and_changes_no_job(world, provisioner, order, write, after):
+    events = ["received", "validated", "provisioned"]
+    crash = world.fault("table.write", Crash(), skip=write, after=after)
+    world.settle()
+    assert crash.times == 0
+    if stored := Subscriptions(world.table).get(order):
+        assert [each["event"] for each in world.history(order)] == events[: stored.value.entries]
+        assert stored.value.due_at or (stored.value.delivered and not stored.value.unpublished)
+    world.advance(minutes=15)
+    assert [each["event"] for each in world.history(order)] == events
+    assert len({str(call["data"]) for call in provisioner.calls[order]}) == 2
+
+
+def test_an_order_that_was_acknowledged_and_never_stored_is_found_by_the_poll(world, avaplace, order):
+    world.fault("table.write", Crash())
+    world.settle()
+    world.queues.hints.clear()
+    assert (avaplace.statuses(order[4:]), Subscriptions(world.table).get(order)) == (["Validation"], None)
+    world.advance(minutes=6)
+    assert world.state(order) == "active"
+
+
+def test_a_worker_that_comes_second_does_not_replace_a_request_that_was_sent(world, avaplace, provisioner, order):
+    def another_worker():
+        world.configure("api", public_url="https://other.test")
+        reconcile(world.bridge, Hint(order))
+
+    provisioner.answer("validate", 500, done())
+    world.fault("table.write", another_worker)
+    world.advance(10)
+    first, second = (call["data"] for call in provisioner.calls[order][:2])
+    assert (first, world.state(order)) == (second, "active")

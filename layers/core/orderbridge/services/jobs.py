@@ -7,6 +7,7 @@ history that grows long) it leaves word in the job's progress and hands the job 
 from datetime import datetime, timedelta
 
 from orderbridge import exact_json
+from orderbridge.domain import asking
 from orderbridge.domain.job import Done, Job, Operation, Pending, Reply, Result
 from orderbridge.domain.observation import Observation
 from orderbridge.domain.outcomes import changes_of, state_after
@@ -85,7 +86,8 @@ def ask_again(ports: Ports, job_id: str, run: int, rounds: int) -> int | None:
     request, progress = JobRequests(ports.table).get(job_id), progresses.get(job_id)
     if not (request and progress and _owns(progress, run)):
         return None
-    if not _is_current(Subscriptions(ports.table).get(request.subscription), job_id):
+    job = _current(Subscriptions(ports.table).get(request.subscription), job_id)
+    if job is None:
         return None
     wait, news = None, dict[str, object]()
     if rounds < ROUNDS_PER_EXECUTION and progress.deadline and ports.now() < progress.deadline:
@@ -95,7 +97,7 @@ def ask_again(ports: Ports, job_id: str, run: int, rounds: int) -> int | None:
             news = {"stumble": Stumble(cause=failure.cause, detail=str(failure), retry_after=failure.retry_after)}
         else:
             if isinstance(reply, Pending):
-                wait = _wait(reply, progress.deadline, ports.now())
+                wait = asking.seconds_to_wait(job, reply, progress.deadline, ports.now())
             else:
                 news = {"result": reply}
     news |= {"updated_at": ports.now(), "asks_at": ports.now() + timedelta(seconds=wait) if wait else None}
@@ -118,7 +120,9 @@ def take_callback(ports: Ports, job_id: str, document: object) -> None:
     if isinstance(reply, Pending):
         return
     stored = Subscriptions(ports.table).get(request.subscription)
-    if not _is_current(stored, job_id):
+    if not _current(stored, job_id):
+        # An earlier try may have stored its result as the job ended, and failed to queue the hint that removes it.
+        JobProgress(ports.table).discard(job_id)
         if isinstance(reply, Done) and stored and job_id in stored.value.overtaken:
             ports.queues.hint(Hint(request.subscription, Command.RESULT, job_id))
         return
@@ -148,7 +152,7 @@ def _hand_over(ports: Ports, subscription: Subscription, job: Job, reply: Pendin
     deadline = job.started_at + timedelta(seconds=allowed)
     if now >= deadline:
         raise Failure(f"the job is still pending after {allowed} s", Cause.DEADLINE)
-    wait = _wait(reply, deadline, now)
+    wait = asking.seconds_to_wait(job, reply, deadline, now)
     asks_at = now + timedelta(seconds=wait)
 
     def next_run(present: Progress | None) -> Progress:
@@ -162,13 +166,10 @@ def _hand_over(ports: Ports, subscription: Subscription, job: Job, reply: Pendin
     return asks_at + GRACE
 
 
-def _wait(reply: Pending, deadline: datetime, now: datetime) -> int:
-    return max(1, min(reply.wait_seconds, int((deadline - now).total_seconds()) + 1))
-
-
 def _owns(progress: Progress, run: int) -> bool:
     return progress.run == run and progress.asks_at is not None and progress.result is None
 
 
-def _is_current(stored: Stored[Subscription] | None, job_id: str) -> bool:
-    return bool(stored and stored.value.job and stored.value.job.id == job_id)
+def _current(stored: Stored[Subscription] | None, job_id: str) -> Job | None:
+    job = stored.value.job if stored else None
+    return job if job and job.id == job_id else None

@@ -7,18 +7,18 @@ from orderbridge.domain import outcomes
 from orderbridge.domain.commands import obey
 from orderbridge.domain.job import Done, Job, Reach, Rejected, Result
 from orderbridge.domain.lifecycle import RECHECK, Action, Clarify, Move, Run, Tell, Wait, next_step
-from orderbridge.domain.observation import Observation, Wanted
+from orderbridge.domain.observation import Notice, Observation, Wanted
 from orderbridge.domain.outage import READ
 from orderbridge.domain.setback import after_failure
 from orderbridge.domain.subscription import CLOSED, Entry, Subscription
-from orderbridge.errors import Arrival, Cause, Failure, NotFound, Outdated
+from orderbridge.errors import Arrival, Cause, Conflict, Failure, NotFound, Outdated
 from orderbridge.marketplaces.protocol import Tellable
-from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Hint, Task
+from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Command, Hint, Task
 from orderbridge.services import jobs
 from orderbridge.services.announcing import announce
 from orderbridge.services.failed_orders import announce_failed
 from orderbridge.services.ports import Ports
-from orderbridge.storage.jobs import JobProgress, JobRequests
+from orderbridge.storage.jobs import JobProgress, JobRequest, JobRequests
 from orderbridge.storage.repository import until_no_conflict
 from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge.storage.table import Delete, Put
@@ -26,6 +26,8 @@ from orderbridge.telemetry import log
 
 # If a worker dies between two writes, its subscription falls due after this long.
 LEASE = timedelta(minutes=5)
+# Moving a due time is a delete and a put in the index, so a lease with this much left is not renewed.
+_LEASE_LEFT = timedelta(minutes=3)
 
 
 def reconcile(ports: Ports, hint: Hint) -> None:
@@ -47,8 +49,14 @@ class _Pass:
         self._now = ports.now
         self._current = self._stored.value if self._stored else Subscription(id=subscription_id, created_at=ports.now())
         self._told: set[Tell] = set()
+        # The jobs that this pass began and did not hand over, which have no progress to delete.
+        self._direct: set[str] = set()
 
     def run(self, hint: Hint) -> None:
+        job = self._current.job
+        if hint.command is Command.RESULT and hint.argument and not (job and job.id == hint.argument):
+            # A result that was stored while its job ended some other way.
+            JobProgress(self._ports.table).discard(hint.argument)
         self._current = obey(self._current, hint.command, hint.argument, self._now())
         unreadable = self._current.setback(READ)
         if unreadable and not unreadable.held and unreadable.blocks(self._now()):
@@ -135,18 +143,34 @@ class _Pass:
         if self._current.job is None:
             request = jobs.request_for(ports, self._current, job, observed)
             self._current = outcomes.begin(self._current, job, self._now())
-            self._save(JobRequests(ports.table).put(request, unconditional=True))
-            return jobs.start(ports, self._current, job, request)
+            self._save_intent(request)
+            outcome = jobs.start(ports, self._current, job, request)
+            if not isinstance(outcome, datetime):
+                self._direct.add(job.id)
+            return outcome
         self._current = outcomes.reached(self._current, Reach.SENT)
         # Written even if nothing is new, so that another worker cannot then store the job as unsent.
         self._save(always=job.reach is not Reach.ACCEPTED)
         return jobs.resume(ports, self._current, job, observed)
 
+    def _save_intent(self, request: JobRequest) -> None:
+        """The request goes first, because it means nothing until the subscription names its job."""
+        requests = JobRequests(self._ports.table)
+        try:
+            requests.store(request)
+        except Conflict:
+            # Another worker's, which may have been sent. Only the one that stores the job may replace it.
+            self._save(requests.put(request, unconditional=True))
+        else:
+            self._save()
+
     def _tell(self, tell: Tell, observed: Observation) -> None:
         if tell in self._told:
             raise Failure(f"{self._current.marketplace} does not take the status, or does not show it", Cause.REFUSED)
         self._told.add(tell)
-        self._save()
+        # That a new order was received rests on no decision, and its hint stays queued until something is stored.
+        if self._stored or tell.notice is not Notice.RECEIVED:
+            self._save()
         marketplace = cast("Tellable", self._ports.marketplace(self._current.marketplace))
         marketplace.tell(tell.notice, self._current, observed)
         self._current = outcomes.told(self._current, tell)
@@ -164,7 +188,9 @@ class _Pass:
 
     def _save(self, *also: Put, always: bool = False) -> None:
         if always or also or self._stored is None or self._current != self._stored.value:
-            self._write(self._current.but(due_at=self._now() + LEASE), *also)
+            now, due_at = self._now(), self._current.due_at
+            leased = due_at and now + _LEASE_LEFT <= due_at <= now + LEASE
+            self._write(self._current.but(due_at=due_at if leased else now + LEASE), *also)
 
     def _rest(self, until: datetime | None) -> None:
         """Store the outcome of the pass, with the time of the next."""
@@ -190,8 +216,9 @@ class _Pass:
 
     def _write(self, subscription: Subscription, *also: Put | Delete) -> None:
         before = self._stored.value if self._stored else None
-        if before and before.job and (subscription.job is None or subscription.job.id != before.job.id):
-            also = (*also, Delete(JobProgress.key(before.job.id)))
+        was, stays = (each.job.id if each and each.job else None for each in (before, subscription))
+        if was and was != stays and was not in self._direct:
+            also = (*also, Delete(JobProgress.key(was)))
         self._stored = self._subscriptions.save(self._stored, subscription, *also)
         self._current = subscription
         for entry in subscription.unpublished:

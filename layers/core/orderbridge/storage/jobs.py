@@ -6,7 +6,7 @@ from orderbridge.domain.job import Operation, Result
 from orderbridge.domain.value import Value
 from orderbridge.errors import Cause
 from orderbridge.storage.repository import Repository
-from orderbridge.storage.table import Key
+from orderbridge.storage.table import Delete, Key
 
 _KEPT = timedelta(days=90)
 
@@ -70,6 +70,11 @@ class JobProgress(Repository[Progress]):
 
     def expiry_of(self, value: Progress) -> datetime:
         return value.updated_at + _KEPT
+
+    def discard(self, job_id: str) -> None:
+        """For a job that is over: its result may hold a password."""
+        if self.table.get(self.key(job_id)):
+            self.table.write(Delete(self.key(job_id)))
 
     def get(self, job_id: str) -> Progress | None:
         stored = self.load(self.key(job_id))

@@ -72,11 +72,14 @@ class Repository(ABC, Generic[T]):
     def expiry_of(self, value: T) -> datetime | None:
         return None
 
+    def body_of(self, value: T) -> str:
+        return value.model_dump_json(exclude_none=True)
+
     def put(self, value: T, replaces: str | None = None, *, unconditional: bool = False) -> Put:
         """The change that stores a value, for use in a transaction."""
         row = Row(
             key=self.key_of(value),
-            body=value.model_dump_json(exclude_none=True),
+            body=self.body_of(value),
             version=uuid.uuid4().hex[:16],
             work=self.work_of(value),
             listing=self.listing_of(value),

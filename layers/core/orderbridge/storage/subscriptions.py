@@ -1,4 +1,8 @@
-"""Subscriptions and their history."""
+"""Subscriptions and their history.
+
+A new entry is stored inside its subscription, as `unpublished`, and gets a row of its own before it leaves there.
+So a save needs no transaction, which would double its price.
+"""
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime
@@ -6,7 +10,7 @@ from datetime import datetime
 from orderbridge.domain.subscription import LIVE, Entry, State, Subscription
 from orderbridge.domain.upgrading import upgraded
 from orderbridge.storage.repository import LAST, Repository, Stored, due_place
-from orderbridge.storage.table import Delete, Index, Key, Put, Row
+from orderbridge.storage.table import MAX_TRANSACTION_ITEMS, Delete, Index, Key, Put, Row
 
 # Two lanes of the work index, so that what may need a person can be listed without reading the rest.
 _FLOWING, _TROUBLED = _LANES = ("flowing", "troubled")
@@ -33,6 +37,10 @@ class Subscriptions(Repository[Subscription]):
     def listing_of(self, value: Subscription) -> Key:
         return Key(f"state#{value.state}", value.id)
 
+    def body_of(self, value: Subscription) -> str:
+        """A write is billed by the kilobyte. What is left out reads as its default, so no default may ever change."""
+        return value.model_dump_json(exclude_none=True, exclude_defaults=True)
+
     def open(self, row: Row) -> Stored[Subscription]:
         return Stored(upgraded(Subscription.model_validate_json(row.body)), row.version)
 
@@ -45,18 +53,28 @@ class Subscriptions(Repository[Subscription]):
     def save(
         self, before: Stored[Subscription] | None, after: Subscription, *also: Put | Delete
     ) -> Stored[Subscription]:
-        """Store a subscription with its new history, unless somebody wrote it since `before` was read."""
+        """Store a subscription, unless somebody wrote it since `before` was read."""
         put = self.put(after, before.version if before else None)
-        written = before.value.entries if before else 0
-        history = [_entry(after.id, entry, put.row.version) for entry in after.unpublished if entry.number > written]
-        self.table.write(put, *history, *also)
+        # These were stored already, so whoever else files them writes the same rows.
+        leaving = [each for each in before.value.unpublished if each not in after.unpublished] if before else []
+        rows = [_entry(after.id, entry, put.row.version) for entry in leaving]
+        for start in range(0, len(rows), MAX_TRANSACTION_ITEMS):
+            self.table.write(*rows[start : start + MAX_TRANSACTION_ITEMS])
+        self.table.write(put, *also)
         return Stored(after, put.row.version)
 
     def forget(self, stored: Stored[Subscription]) -> None:
         self.table.write(Delete(_key(stored.value.id), stored.version))
 
     def history(self, subscription_id: str) -> list[Entry]:
-        return [Entry.model_validate_json(row.body) for row in self.table.query(partition(subscription_id), "history#")]
+        # The subscription first: an entry that has left it by then has its row.
+        stored = self.get(subscription_id)
+        rows = self.table.query(partition(subscription_id), "history#")
+        entries = [
+            *(stored.value.unpublished if stored else ()),
+            *(Entry.model_validate_json(row.body) for row in rows),
+        ]
+        return [entry for _, entry in sorted({each.number: each for each in entries}.items())]
 
     def unfinished(self, *, due_by: datetime | None = None, after: str = "") -> Iterator[tuple[str, Subscription]]:
         first, _, place = after.partition("/")
