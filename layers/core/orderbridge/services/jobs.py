@@ -17,6 +17,7 @@ from orderbridge.errors import Cause, Failure, Problem
 from orderbridge.marketplaces.protocol import Publishing
 from orderbridge.messages import MAX_DELAY_SECONDS, Command, Hint
 from orderbridge.provisioner import Provisioner, checked_reply
+from orderbridge.services import restoring
 from orderbridge.services.ports import Ports
 from orderbridge.storage.jobs import JobProgress, JobRequest, JobRequests, Progress, Stumble
 from orderbridge.storage.repository import Stored
@@ -32,7 +33,7 @@ def request_for(ports: Ports, subscription: Subscription, job: Job, observed: Ob
     state = subscription.state if job.operation is Operation.VALIDATE else state_after(subscription, job)
     data = JobData(
         job_id=job.id,
-        sequence=subscription.jobs_started + (subscription.job is None),
+        sequence=restoring.sequence_base(ports) + subscription.jobs_started + (subscription.job is None),
         subscription=SubscriptionView.of(
             subscription.but(terms=job.terms, state=state, setbacks=()), ports.config.plan_names
         ),
