@@ -14,7 +14,7 @@ from statistics import median
 from orderbridge.telemetry import Metric
 from orderbridge_cli.project import FUNCTIONS
 from orderbridge_cli.sandbox import emulator
-from tests.benchmarks import bill, importing, index_writes, reports
+from tests.benchmarks import bill, importing, index_writes, pending, reports
 from tests.benchmarks.rig import rig
 from tests.support.lambdas import ROOT
 from tests.support.layer import runtime
@@ -53,7 +53,7 @@ def cold_starts(stack):
                 function(event)
                 times[name].append(time.perf_counter() - start)
     floor = median(times["baseline"])
-    for name, target in (("Cloudesire", 1.5), ("AVAplace", 1.8)):
+    for name, target in (("Cloudesire", 1.2), ("AVAplace", 1.45)):
         # Each against the baseline of its own round, because the machine's speed drifts.
         ratio = median(ours / theirs for ours, theirs in zip(times[name], times["baseline"], strict=True))
         show(
@@ -92,17 +92,24 @@ def one_order(stack):
     )
     # The webhook's request, with its line in the access log.
     used = bill.units(results, stack.http_requests - before) + Counter({"API requests": 1, "log bytes": 300})
-    show("AWS bill for 1,000 orders", f"${1000 * bill.dollars(used):.3f}", "< $0.10", 1000 * bill.dollars(used) < 0.10)
+    show("Write units for an order", str(used["write units"]), "<= 35", used["write units"] <= 35)
+    dollars = 1000 * bill.dollars(used)
+    show("AWS bill for 1,000 orders", f"${dollars:.3f}", "<= $0.045", dollars <= 0.045)
     for name, count in used.items():
         show(f"  {name}", f"{count:.4g} an order, ${1000 * bill.dollars({name: count}):.4f}")
+
+
+def idle_run(stack, scheduler):
+    """Its invocations and its HTTP requests. The first run makes the daily full sweep, so the second is taken."""
+    for _ in range(2):
+        before, results = stack.http_requests, [scheduler({}), *stack.drain("TASK", scheduler, 1)]
+    return results, stack.http_requests - before
 
 
 def at_size(running, size):
     """Each function's peak memory over its heaviest routine work, and what an idle scheduled run does."""
     with rig(running, size) as stack, stack.function("scheduler") as scheduler:
-        for _ in range(2):
-            before, idle = stack.http_requests, [scheduler({}), *stack.drain("TASK", scheduler, 1)]
-        idle_http = stack.http_requests - before
+        idle, idle_http = idle_run(stack, scheduler)
         events = [
             {"id": "1", "subscription": f"ava:{key}", "metric": "api_calls", "quantity": 1}
             for key in stack.world.marketplaces["ava"].orders
@@ -157,17 +164,27 @@ def growth(running):
         "the same",
         counts[0] == counts[1],
     )
-    idle_month(*idle_large)
 
 
-def idle_month(results, http_requests):
+def watched_metrics(alarm):
+    """An alarm on an expression is billed for each metric in it."""
+    return sum("MetricStat" in each for each in alarm.get("Metrics", [])) or 1
+
+
+def idle_month(stack):
+    with stack.function("scheduler") as scheduler:
+        results, http_requests = idle_run(stack, scheduler)
+    services = Counter(service for result in results for service, _, _ in result["calls"])
+    del services["secretsmanager"]
+    show("Idle scheduled run, AWS + HTTP calls", f"{services.total()} + {http_requests}")
     lines = [json.loads(line) for result in results for line in result["log"].splitlines() if '"_aws"' in line]
     emitted = {
         (metric, peer) for line in lines for metric in set(line) & set(Metric) for peer in {None, line.get("Peer")}
     }
     runs = Counter({name: count * TICKS_A_MONTH for name, count in bill.units(results, http_requests).items()})
+    alarms = list(resources("AWS::CloudWatch::Alarm").values())
     parts = {
-        "alarms and dashboard": {"alarms": len(resources("AWS::CloudWatch::Alarm")), "dashboards": 1},
+        f"{len(alarms)} alarms and the dashboard": {"alarms": sum(map(watched_metrics, alarms)), "dashboards": 1},
         f"{len(emitted)} custom metrics": {"metrics": len(emitted)},
         "scheduled runs": runs + Counter({"secret reads": TICKS_A_MONTH}),
         "idle queue triggers and the secret": {"SQS requests": IDLE_RECEIVES_A_MONTH, "secrets": 1},
@@ -183,12 +200,16 @@ def on_the_emulator(measure):
         if measure is growth:
             growth(running)
         else:
-            with rig(running) as stack:
+            with rig(running, 1000 if measure is idle_month else 0) as stack:
                 measure(stack)
 
 
 MEASURES = {
-    **{each.__name__: partial(on_the_emulator, each) for each in (cold_starts, warm_calls, one_order, growth)},
+    **{
+        each.__name__: partial(on_the_emulator, each)
+        for each in (cold_starts, warm_calls, one_order, idle_month, growth)
+    },
+    "pending": partial(pending.measure, show),
     "importing": partial(importing.measure, show),
     "reports": partial(reports.measure, show),
     "index_writes": partial(index_writes.measure, show),

@@ -12,6 +12,7 @@ PRICES = {
     "write units": 0.625 / 1e6,
     "read units": 0.125 / 1e6,
     "events": 1.00 / 1e6,
+    "state transitions": 0.025 / 1e3,
     "secret reads": 0.05 / 1e4,
     "log bytes": 0.50 / 1e9,
     "secrets": 0.40,
@@ -24,6 +25,8 @@ MEMORY_GB = 0.5
 AWS_CALL_SECONDS, HTTP_CALL_SECONDS = 0.01, 0.2
 # Lambda's own START, END and REPORT lines.
 PLATFORM_LOG_BYTES = 300
+# An execution's start, its last state and its end; and a round's wait, task and choice.
+EXECUTION_TRANSITIONS, ROUND_TRANSITIONS = 3, 3
 
 
 def units(results, http_requests):
@@ -38,10 +41,13 @@ def units(results, http_requests):
                 used.update(_dynamodb(operation, json.loads(body), places))
             elif service == "sqs":
                 used["SQS requests"] += 3  # With the trigger's receive and delete.
+            elif service == "events":
+                used["events"] += len(json.loads(body)["Entries"])
+            elif service == "stepfunctions":
+                used["state transitions"] += EXECUTION_TRANSITIONS
             else:
-                used.update(
-                    {"events": len(json.loads(body)["Entries"])} if service == "events" else {"secret reads": 1}
-                )
+                assert service == "secretsmanager", f"{service} has no price"
+                used["secret reads"] += 1
     used["Lambda GB-seconds"] = seconds * MEMORY_GB
     return used
 
