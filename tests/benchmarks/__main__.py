@@ -15,6 +15,7 @@ from orderbridge.telemetry import Metric
 from orderbridge_cli.project import FUNCTIONS
 from orderbridge_cli.sandbox import emulator
 from tests.benchmarks import bill, importing, index_writes, pending, reports
+from tests.benchmarks import help as cli_help
 from tests.benchmarks.rig import rig
 from tests.support.lambdas import ROOT
 from tests.support.layer import runtime
@@ -210,6 +211,7 @@ MEASURES = {
         for each in (cold_starts, warm_calls, one_order, idle_month, growth)
     },
     "pending": partial(pending.measure, show),
+    "help": partial(cli_help.measure, show),
     "importing": partial(importing.measure, show),
     "reports": partial(reports.measure, show),
     "index_writes": partial(index_writes.measure, show),

@@ -9,6 +9,7 @@ from typing import Any
 import botocore.session
 from botocore.config import Config
 
+from orderbridge.aws.models import QuickLoader
 from orderbridge.budget import MAX_THREADS
 
 # A client can be shared between threads, and a session cannot.
@@ -29,7 +30,10 @@ def config_of(service: str) -> Config:
 
 @cache
 def _session() -> Any:
-    return botocore.session.get_session()
+    session = botocore.session.get_session()
+    folders = session.get_component("data_loader").search_paths
+    session.register_component("data_loader", QuickLoader(folders, include_default_search_paths=False))
+    return session
 
 
 @cache
