@@ -31,6 +31,7 @@ COMMANDS = {
     "dead-letters": Entry("health:dead_letters", "Messages that failed too often."),
     "usage": Entry("usage:app", "The usage ledger."),
     "outbox": Entry("outbox:app", "Calls that bill, whose outcome needs a person."),
+    "restore": Entry("restore:app", "After the table was put back to an earlier moment."),
     "avaplace": Entry("avaplace:app", "Set AVAplace up."),
     "cloudesire": Entry("cloudesire:app", "Bill through Cloudesire."),
     "appxite": Entry("appxite:app", "Write, check and try AppXite's sequences."),
