@@ -82,7 +82,7 @@ def one_order(stack):
         for _ in range(2):  # The first warms both up.
             (key, event), before = stack.webhook("ava"), stack.http_requests
             results = [webhook(event), *stack.drain("HINT", processor, 10)]
-    assert stack.world.marketplaces["ava"].status(key) == "Done"
+    assert stack.world.marketplaces["ava"].status(key) == "Done", [result["log"] for result in results]
     services = Counter(service for result in results for service, _, _ in result["calls"])
     figure = f"{services.total()}: " + ", ".join(f"{count} {name}" for name, count in services.items())
     show(
