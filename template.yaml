@@ -81,6 +81,8 @@ Rules:
 Conditions:
   HasAlertEmail: !Not [!Equals [!Ref AlertEmail, ""]]
   HasDomain: !And [!Not [!Equals [!Ref DomainName, ""]], !Not [!Equals [!Ref CertificateArn, ""]]]
+  # An emulator that passes a parameter on as text stops polling the queue, so the default stands as a number.
+  HasDefaultConcurrency: !Equals [!Ref MaxConcurrency, "3"]
   IsTraced: !Equals [!Ref Tracing, "true"]
   OwnsTable: !Equals [!Ref ExistingTable, ""]
 
@@ -385,7 +387,7 @@ Resources:
           Properties:
             Queue: !GetAtt HintQueue.Arn
             BatchSize: 10
-            ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
+            ScalingConfig: {MaximumConcurrency: !If [HasDefaultConcurrency, 3, !Ref MaxConcurrency]}
             FunctionResponseTypes: [ReportBatchItemFailures]
 
   ProcessorRole:
@@ -475,7 +477,7 @@ Resources:
             Queue: !GetAtt TaskQueue.Arn
             # One task an invocation, so that a marketplace that hangs holds up no other.
             BatchSize: 1
-            ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
+            ScalingConfig: {MaximumConcurrency: !If [HasDefaultConcurrency, 3, !Ref MaxConcurrency]}
             FunctionResponseTypes: [ReportBatchItemFailures]
 
   SchedulerRole:

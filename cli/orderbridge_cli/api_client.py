@@ -7,7 +7,7 @@ from urllib.parse import quote
 import httpx
 
 from orderbridge import exact_json
-from orderbridge.http import error_document
+from orderbridge.http import error_document, why_no_reply
 from orderbridge_cli.errors import CommandError
 
 
@@ -61,7 +61,7 @@ class Api:
                 timeout=35,
             )
         except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise CommandError(f"{self.url} gave no reply ({type(error).__name__}).") from None
+            raise CommandError(f"{self.url} gave no reply ({why_no_reply(error)}).") from None
         problem = error_document(response)
         # A batch of usage with some bad events is a 422 that still has a result for each.
         if not response.is_success and "results" not in problem:

@@ -33,7 +33,9 @@ def test_lambda_does_not_stop_a_long_run_of_retries_as_a_loop(function, trigger)
 
 @pytest.mark.parametrize(("function", "trigger"), TRIGGERS)
 def test_a_backlog_is_bounded_and_its_function_may_put_work_on_either_queue(function, trigger):
-    assert trigger["ScalingConfig"] == {"MaximumConcurrency": {"Ref": "MaxConcurrency"}}
+    condition, default, given = trigger["ScalingConfig"]["MaximumConcurrency"]["Fn::If"]
+    assert (default, given) == (TEMPLATE["Parameters"]["MaxConcurrency"]["Default"], {"Ref": "MaxConcurrency"})
+    assert TEMPLATE["Conditions"][condition] == {"Fn::Equals": [given, str(default)]}
     statements = resources("AWS::IAM::Role")[target(function["Role"])]["Policies"][0]["PolicyDocument"]["Statement"]
     (sending,) = [each for each in statements if "sqs:SendMessage" in each["Action"]]
     assert [target(each) for each in sending["Resource"]] == ["HintQueue", "TaskQueue"]

@@ -81,13 +81,11 @@ def _moment(text: str) -> datetime:
 
 def _mark(connection: Connection, table: str, moment: datetime) -> None:
     """With a name that no table can have, so that a stack notices the copy before it does anything."""
-    import botocore.session
-
     from orderbridge.aws.table import DynamoTable
     from orderbridge.domain.restore import TableMark
     from orderbridge.storage.marks import TableMarks
 
-    client = botocore.session.Session(profile=connection.profile).create_client("dynamodb", connection.region)
+    client = connection.stack.client("dynamodb")
     TableMarks(DynamoTable(client, table)).update(
         TableMarks.KEY,
         lambda mark: TableMark(table="(another)", seen_at=moment, restore=mark.restore if mark else None),

@@ -62,7 +62,7 @@ def deploy(
 
 
 def _mend_triggers(emulator: Emulator) -> None:
-    """The emulator stores MaxConcurrency as text, and then fails to poll the queue. Set again, it is a number."""
+    """The emulator stores a MaxConcurrency other than the default as text, and then fails to poll the queue."""
     client = emulator.client("lambda")
     for trigger in client.list_event_source_mappings()["EventSourceMappings"]:
         if scaling := trigger.get("ScalingConfig"):

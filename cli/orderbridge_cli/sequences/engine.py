@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import httpx
 
 from orderbridge import exact_json, loose_json
+from orderbridge.http import why_no_reply
 from orderbridge_cli.sequences import language
 from orderbridge_cli.sequences.language import EVERY_OFFER, METHODS, PLACEHOLDER, Step
 
@@ -50,7 +51,7 @@ class Engine:
             except (ValueError, httpx.InvalidURL) as error:
                 outcome.error = str(error)
             except httpx.HTTPError as error:
-                outcome.error = f"no reply ({type(error).__name__})"
+                outcome.error = f"no reply ({why_no_reply(error)})"
             variables |= outcome.saved
         return outcomes
 

@@ -21,9 +21,7 @@ from orderbridge.marketplaces import registry
 if TYPE_CHECKING:
     import httpx
 
-    from orderbridge.domain.observation import Observation
     from orderbridge.domain.setback import Backoff
-    from orderbridge.domain.subscription import Subscription
     from orderbridge.http import Http
     from orderbridge.marketplaces.inbound import Receiver
     from orderbridge.marketplaces.protocol import Marketplace
@@ -135,22 +133,8 @@ class Bridge:
             return None
         with self._lock:
             if name not in self._adapters or self._adapters[name][0] != settings:
-                self._adapters[name] = (settings, self._adapter(name, settings))
+                self._adapters[name] = (settings, registry.adapter(name, settings, self))
             return self._adapters[name][1]
-
-    def _adapter(self, name: str, settings: "MarketplaceSettings") -> "Marketplace":
-        """Whatever it observes is held against a restore of the table."""
-        adapter = registry.adapter(name, settings, self)
-        observe = adapter.observe
-
-        def checked(subscription: "Subscription") -> "Observation":
-            from orderbridge.services import after_restore
-
-            return after_restore.checked(self, subscription, observe(subscription))
-
-        # In place, because the services tell what an adapter can do from its class.
-        vars(adapter)["observe"] = checked
-        return adapter
 
     def receiver(self, name: str) -> "Receiver | None":
         settings = self.config.marketplaces.get(name)

@@ -13,7 +13,7 @@ import typer
 from orderbridge.marketplaces.cloudblue.replies import Estimate, Term
 from orderbridge.marketplaces.cloudblue.requests import OrderRequest, Sales, read_request
 from orderbridge_cli import output
-from orderbridge_cli.api_client import segment
+from orderbridge_cli.api_client import entry_segment, segment
 from orderbridge_cli.commands.cloudblue.lookups import open_client, print_replies
 from orderbridge_cli.commands.options import AsJson, ConfigSource, IdempotencyKey, MarketplaceName, connected
 from orderbridge_cli.commands.outbox import await_outcome
@@ -93,8 +93,8 @@ def place(
     key = idempotency_key or str(uuid.uuid4())
     output.warn(f"Idempotency key: {key}", "dim")
     path = f"/v1/marketplaces/{segment(marketplace)}/orders"
-    api.post(path, request.document(), idempotency_key=key)
-    await_outcome(api, f"{path}/{segment(key)}", as_json=as_json)
+    entry = api.post(path, request.document(), idempotency_key=key)
+    await_outcome(api, f"{path}/{entry_segment(entry)}", as_json=as_json)
 
 
 def _with_terms(request: Sales, required: list[Term], *, accepted: bool, may_ask: bool) -> Sales:

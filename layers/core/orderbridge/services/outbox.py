@@ -139,11 +139,11 @@ class _Step:
             return sending.failed(failure, backoff, now())
         except OutOfTime:  # Raised only before a request starts.
             return entry.but(due_at=now() + _TURN)
-        except Exception as error:
+        except Exception:
             if calls:
                 raise
             log.exception("A call could not be prepared")
-            return entry.postponed(f"the call could not be prepared ({type(error).__name__})", backoff, now())
+            return entry.postponed("the call could not be prepared: see the log", backoff, now())
         self._tell(None)
         return sending.accepted(result, now())
 

@@ -14,7 +14,7 @@ from orderbridge.domain.subscription import CLOSED, Entry, Subscription
 from orderbridge.errors import Arrival, Cause, Conflict, Failure, NotFound, Outdated
 from orderbridge.marketplaces.protocol import Tellable
 from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Command, Hint, Task
-from orderbridge.services import jobs
+from orderbridge.services import after_restore, jobs
 from orderbridge.services.announcing import announce
 from orderbridge.services.failed_orders import announce_failed
 from orderbridge.services.ports import Ports
@@ -97,6 +97,7 @@ class _Pass:
             raise
         if not current.known and self._ports.config.marketplaces[current.marketplace].leaves_alone(observed.created_at):
             raise _NotOurs
+        observed = after_restore.checked(self._ports, current, observed)
         return self._ports.config.plan_names.checked(current.marketplace, observed, self._now())
 
     def _act(self, action: Action, observed: Observation) -> bool:
