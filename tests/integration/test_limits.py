@@ -79,7 +79,7 @@ def test_a_reply_that_trickles_or_floods_is_cut_off(monkeypatch):
     with pytest.raises(Failure, match="over 16 MiB"):
         call(b" " * 2**20)
     monkeypatch.setattr("time.monotonic", itertools.count().__next__)
-    with pytest.raises(Failure, match="ReadTimeout"):
+    with pytest.raises(Failure, match="it timed out"):
         call(b" ")
 
 

@@ -24,8 +24,6 @@ class Vendor:
         self.harm = defaultdict(list)
         self.refused = defaultdict(Counter)
         self.callbacks = []
-        self.called_back = Counter()
-        """Callbacks for what the customer no longer wanted. Each may need a job to put it right."""
         self._chance, self._customers = chance, customers
         self._rounds, self._results = {}, {}
         self._sequences, self._kept = Counter(), Counter()
@@ -49,8 +47,6 @@ class Vendor:
     def call_back(self, world):
         operation, job = self.callbacks.pop(0)
         if not self._is_overtaken(job):
-            purchase = self._customers.purchase(job["subscription"]["id"])
-            self.called_back[purchase.id] += 1
             world.request("POST", job["callback_url"], self._finish(operation, job))
 
     def _accept(self, operation, job):

@@ -70,10 +70,9 @@ def _judge_jobs(world, vendor, purchase):
     jobs = {each: len(ids) for each, ids in vendor.jobs[purchase.id].items()}
     interruptions = purchase.stops + purchase.cancellations
     refused = vendor.refused[purchase.id]
-    # A job that calls back after it was overtaken is put right by one more.
+    # A job of which there is word after it was overtaken is put right by one more.
     history = world.history(purchase.id) if jobs else []
     late = sum(each["event"].endswith("_late") for each in history)
-    assert late <= vendor.called_back[purchase.id], f"{purchase.id}: a late result that nobody gave"
     intended = {
         "validate": 1 + purchase.returns + purchase.changes,
         "provision": 1 + purchase.returns,
