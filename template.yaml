@@ -363,6 +363,82 @@ Resources:
     Properties:
       RetentionInDays: !Ref LogRetentionDays
 
+  ConsoleFunction:
+    Type: AWS::Serverless::Function
+    Properties:
+      Description: Serves the web console.
+      CodeUri: functions/console
+      Timeout: 29
+      Role: !GetAtt ConsoleRole.Arn
+      LoggingConfig:
+        LogGroup: !Ref ConsoleLogs
+      Environment:
+        Variables:
+          USAGE_ALARM_SECONDS: !Ref UsageAlarmSeconds
+      Events:
+        Home:
+          Type: HttpApi
+          Properties: {ApiId: !Ref HttpApi, Method: GET, Path: /console}
+        Pages:
+          Type: HttpApi
+          Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/console/{proxy+}"}
+        Forms:
+          Type: HttpApi
+          Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/console/{proxy+}"}
+
+  ConsoleRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: "sts:AssumeRole"}
+      Policies:
+        - PolicyName: console
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt ConsoleLogs.Arn
+              - Effect: Allow
+                Action: ["secretsmanager:GetSecretValue"]
+                Resource: !GetAtt ConfigSecret.Id
+              - Effect: Allow
+                Action: ["sqs:SendMessage"]
+                Resource: [!GetAtt HintQueue.Arn, !GetAtt TaskQueue.Arn]
+              - Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:BatchGetItem
+                  - dynamodb:Query
+                  - dynamodb:PutItem
+                  - dynamodb:DeleteItem
+                Resource: !Sub
+                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
+                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
+              - Effect: Allow
+                Action: ["dynamodb:Query"]
+                Resource: !Sub
+                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}/index/*
+                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
+              - Effect: Allow
+                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
+                Resource: [!GetAtt HintDeadLetters.Arn, !GetAtt TaskDeadLetters.Arn]
+        - !If
+          - IsTraced
+          - PolicyName: tracing
+            PolicyDocument:
+              Version: "2012-10-17"
+              Statement:
+                - {Effect: Allow, Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords"], Resource: "*"}
+          - !Ref AWS::NoValue
+
+  ConsoleLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: !Ref LogRetentionDays
+
   ProcessorFunction:
     Type: AWS::Serverless::Function
     Properties:
@@ -461,6 +537,12 @@ Resources:
       Role: !GetAtt SchedulerRole.Arn
       LoggingConfig:
         LogGroup: !Ref SchedulerLogs
+      Environment:
+        Variables:
+          API_URL: !If
+            - HasDomain
+            - !Sub "https://${DomainName}"
+            - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
       Events:
         Tick:
           Type: Schedule
@@ -1078,6 +1160,7 @@ Resources:
               "title": "Function errors", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
                 ["AWS/Lambda", "Errors", "FunctionName", "${WebhookFunction}", {"label": "webhook"}],
                 ["AWS/Lambda", "Errors", "FunctionName", "${ApiFunction}", {"label": "api"}],
+                ["AWS/Lambda", "Errors", "FunctionName", "${ConsoleFunction}", {"label": "console"}],
                 ["AWS/Lambda", "Errors", "FunctionName", "${ProcessorFunction}", {"label": "processor"}],
                 ["AWS/Lambda", "Errors", "FunctionName", "${SchedulerFunction}", {"label": "scheduler"}],
                 ["AWS/Lambda", "Errors", "FunctionName", "${DeploymentFunction}", {"label": "deployment"}]]}},
@@ -1085,6 +1168,7 @@ Resources:
               "title": "Function duration, p95", "view": "timeSeries", "stat": "p95", "period": 300, "metrics": [
                 ["AWS/Lambda", "Duration", "FunctionName", "${WebhookFunction}", {"label": "webhook"}],
                 ["AWS/Lambda", "Duration", "FunctionName", "${ApiFunction}", {"label": "api"}],
+                ["AWS/Lambda", "Duration", "FunctionName", "${ConsoleFunction}", {"label": "console"}],
                 ["AWS/Lambda", "Duration", "FunctionName", "${ProcessorFunction}", {"label": "processor"}],
                 ["AWS/Lambda", "Duration", "FunctionName", "${SchedulerFunction}", {"label": "scheduler"}],
                 ["AWS/Lambda", "Duration", "FunctionName", "${DeploymentFunction}", {"label": "deployment"}]]}},
@@ -1097,6 +1181,7 @@ Resources:
               "title": "Function throttles", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
                 ["AWS/Lambda", "Throttles", "FunctionName", "${WebhookFunction}", {"label": "webhook"}],
                 ["AWS/Lambda", "Throttles", "FunctionName", "${ApiFunction}", {"label": "api"}],
+                ["AWS/Lambda", "Throttles", "FunctionName", "${ConsoleFunction}", {"label": "console"}],
                 ["AWS/Lambda", "Throttles", "FunctionName", "${ProcessorFunction}", {"label": "processor"}],
                 ["AWS/Lambda", "Throttles", "FunctionName", "${SchedulerFunction}", {"label": "scheduler"}],
                 ["AWS/Lambda", "Throttles", "FunctionName", "${DeploymentFunction}", {"label": "deployment"}]]}},
@@ -1109,7 +1194,7 @@ Resources:
                 ["AWS/DynamoDB", "ReadThrottleEvents", "TableName", "${TableName}", "GlobalSecondaryIndexName", "listing", {"label": "listing reads"}],
                 ["AWS/DynamoDB", "WriteThrottleEvents", "TableName", "${TableName}", "GlobalSecondaryIndexName", "listing", {"label": "listing writes"}]]}},
             {"type": "log", "width": 24, "height": 8, "properties": {"region": "${AWS::Region}", "title": "Recent errors",
-              "query": "SOURCE '${WebhookLogs}' | SOURCE '${ApiLogs}' | SOURCE '${ProcessorLogs}' | SOURCE '${SchedulerLogs}' | SOURCE '${DeploymentLogs}' | filter level in ['ERROR', 'WARNING'] | fields @timestamp, subscription, message, detail, exception_name | sort @timestamp desc | limit 50"}}
+              "query": "SOURCE '${WebhookLogs}' | SOURCE '${ApiLogs}' | SOURCE '${ConsoleLogs}' | SOURCE '${ProcessorLogs}' | SOURCE '${SchedulerLogs}' | SOURCE '${DeploymentLogs}' | filter level in ['ERROR', 'WARNING'] | fields @timestamp, subscription, message, detail, exception_name | sort @timestamp desc | limit 50"}}
           ]}
         - TableName: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
 
@@ -1120,6 +1205,12 @@ Outputs:
       - HasDomain
       - !Sub "https://${DomainName}"
       - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
+  ConsoleUrl:
+    Description: The web console. Sign in with an operator's key or an admin key.
+    Value: !If
+      - HasDomain
+      - !Sub "https://${DomainName}/console"
+      - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/console"
   WebhookUrl:
     Description: Give this to a marketplace, with its name from the configuration at the end.
     Value: !If

@@ -8,7 +8,7 @@ _HERE = Path(__file__).parent
 
 INSTALLED = (_HERE / "sam_project").is_dir()
 ROOT = _HERE / "sam_project" if INSTALLED else _HERE.parents[1]
-FUNCTIONS = ("webhook", "api", "processor", "scheduler", "deployment")
+FUNCTIONS = ("webhook", "api", "console", "processor", "scheduler", "deployment")
 PACKAGE = Path(orderbridge.__file__).parent
 
 

@@ -68,6 +68,7 @@ def stored(value):
         jobs_started=0,
         delivery_sent=False,
         overtaken={},
+        jobs=(),
         approved=value.approved and value.state in {State.AWAITING_PAYMENT, State.VALIDATING},
         abandoned=None,
     )

@@ -43,4 +43,5 @@ def gateway_event(request, *, as_base64=True, decode=unquote):
 
 
 def http_response(reply):
-    return httpx.Response(reply["statusCode"], headers=reply.get("headers"), content=reply.get("body") or b"")
+    body = base64.b64decode(reply["body"]) if reply.get("isBase64Encoded") else reply.get("body") or b""
+    return httpx.Response(reply["statusCode"], headers=reply.get("headers"), content=body)

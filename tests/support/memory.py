@@ -44,9 +44,10 @@ class MemoryTable:
     def get_many(self, keys):
         return {key: row for key in keys if (row := MemoryTable.get(self, key))}
 
-    def query(self, partition, prefix=""):
+    def query(self, partition, prefix="", *, after="", page=None):
         with self._lock:
-            return iter([row for sort, row in sorted(self._partitions[partition].items()) if sort.startswith(prefix)])
+            rows = sorted(self._partitions[partition].items())
+        return (row for sort, row in rows if sort.startswith(prefix) and sort > after)
 
     def index(self, index, partition, start, end, limit):
         with self._lock:

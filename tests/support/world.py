@@ -111,7 +111,7 @@ class World:
         return lambdas.handler(function)(event, lambdas.Context(lambda: self.millis_left()))
 
     def gateway(self, request):
-        function = "webhook" if request.url.path.startswith("/webhooks/") else "api"
+        function = {"webhooks": "webhook", "console": "console"}.get(request.url.path.split("/")[1], "api")
         try:
             return lambdas.http_response(self.invoke(function, lambdas.gateway_event(request, decode=self.decode_path)))
         except Crash:

@@ -18,7 +18,9 @@ from orderbridge.settings import (
     ApiSettings,
     MarketplaceSettings,
     MetricSettings,
+    OperatorSettings,
     PlanSettings,
+    PrivacySettings,
     ProvisionerSettings,
     RetrySettings,
     Section,
@@ -42,6 +44,8 @@ class _Common(Section):
     retry: RetrySettings = RetrySettings()
     metrics: dict[str, MetricSettings] = {}
     plans: dict[str, PlanSettings] = {}
+    operators: dict[str, OperatorSettings] = {}
+    privacy: PrivacySettings = PrivacySettings()
     marketplaces: dict[str, dict[str, Any]] = {}
 
 
@@ -53,6 +57,8 @@ class Config:
     metrics: Mapping[str, MetricSettings]
     marketplaces: Mapping[str, MarketplaceSettings]
     plans: Mapping[str, PlanSettings] = field(default_factory=dict)
+    operators: Mapping[str, OperatorSettings] = field(default_factory=dict)
+    privacy: PrivacySettings = field(default_factory=PrivacySettings)
 
     @cached_property
     def plan_names(self) -> Plans:
@@ -84,8 +90,8 @@ class Config:
         except ValidationError as error:
             found += mistakes(error)
         else:
-            found += _plan_mistakes(common) + _metric_mistakes(common)
-        for section in ("metrics", "plans"):
+            found += _plan_mistakes(common) + _metric_mistakes(common) + _operator_mistakes(common)
+        for section in ("metrics", "plans", "operators"):
             found += [
                 f"{section}.{name}: {_NAME_RULE}" for name in _tables(document, section) if not _NAME.fullmatch(name)
             ]
@@ -97,7 +103,8 @@ class Config:
                 found += error.mistakes
         if found:
             raise ConfigError(*found)
-        return cls(common.api, common.provisioner, common.retry, common.metrics, marketplaces, common.plans)
+        sections: dict[str, Any] = dict(common, marketplaces=marketplaces)
+        return cls(**sections)
 
     @classmethod
     def from_stored(cls, text: str) -> "Config":
@@ -146,6 +153,15 @@ def _metric_mistakes(common: _Common) -> list[str]:
             if (owner := owners.setdefault(metric.ids.get(marketplace, name), name)) != name:
                 found.append(f"metrics.{name}.ids.{marketplace}: metrics.{owner} has the same name there")
     return found
+
+
+def _operator_mistakes(common: _Common) -> list[str]:
+    owners = dict.fromkeys(common.api.app_keys, "api.app_keys") | dict.fromkeys(common.api.admin_keys, "api.admin_keys")
+    return [
+        f"operators.{name}.key: is in {owner} too; a key must name one holder"
+        for name, operator in common.operators.items()
+        if (owner := owners.setdefault(operator.key, f"operators.{name}")) != f"operators.{name}"
+    ]
 
 
 def _marketplace(name: str, table: Mapping[str, Any]) -> MarketplaceSettings:

@@ -25,6 +25,7 @@ class Command(StrEnum):
     REJECT = "reject"
     SET_URL = "set_url"
     END = "end"
+    ERASE = "erase"
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Hint:
     subscription: str
     command: Command | None = None
     argument: str | None = None
+    operator: str | None = None
+    note: str | None = None
 
     @classmethod
     def decode(cls, body: str) -> "Hint":
@@ -50,6 +53,8 @@ class Chore(StrEnum):
     AUDIT = "audit"
     SEND = "send"
     FLUSH = "flush"
+    INDEX = "index"
+    EXPIRE = "expire"
     CLOSE_USAGE = "close_usage"
     RELIST_USAGE = "relist_usage"
     HURRY_OUTBOX = "hurry_outbox"
@@ -71,6 +76,8 @@ class Task:
     subject: str = ""
     argument: str | None = None
     attempt: int = 0
+    operator: str | None = None
+    note: str | None = None
 
     @classmethod
     def decode(cls, body: str) -> "Task":

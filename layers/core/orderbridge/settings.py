@@ -40,6 +40,15 @@ class ApiSettings(Section):
     public_url: BaseUrl | None = None
 
 
+class OperatorSettings(Section):
+    key: Key
+    role: Literal["viewer", "operator"] = "operator"
+
+
+class PrivacySettings(Section):
+    erase_after_days: float | None = Field(default=None, ge=0, le=36500)
+
+
 class ProvisionerSettings(Section):
     url: Url
     secret: Secret

@@ -39,7 +39,7 @@ class DynamoTable:
     def get_many(self, keys: Iterable[Key]) -> dict[Key, Row]:
         return {row.key: row for row in self._rows(self._batch_get(keys))}
 
-    def query(self, partition: str, prefix: str = "") -> Iterator[Row]:
+    def query(self, partition: str, prefix: str = "", *, after: str = "", page: int | None = None) -> Iterator[Row]:
         condition, values = "pk = :pk", {":pk": {"S": partition}}
         if prefix:
             condition, values = f"{condition} AND begins_with(sk, :prefix)", values | {":prefix": {"S": prefix}}
@@ -48,9 +48,11 @@ class DynamoTable:
             KeyConditionExpression=condition,
             ExpressionAttributeValues=values,
             ConsistentRead=True,
+            **({"ExclusiveStartKey": item_key(Key(partition, after))} if after else {}),
+            **({"Limit": page} if page else {}),
         )
-        for page in pages:
-            yield from self._rows(page["Items"])
+        for each in pages:
+            yield from self._rows(each["Items"])
 
     def index(self, index: Index, partition: str, start: str, end: str, limit: int) -> list[tuple[str, Key]]:
         items = self._client.query(

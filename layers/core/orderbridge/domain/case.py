@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from orderbridge.domain import doubts, following, questions
-from orderbridge.domain.job import Job, Operation
+from orderbridge.domain.job import Job, Operation, job_id
 from orderbridge.domain.observation import Observation, Wanted
 from orderbridge.domain.steps import Clarify, Move, Run
 from orderbridge.domain.subscription import LIVE, Actor, State, Subscription
@@ -83,8 +83,7 @@ class Case:
         if stored.declined and stored.declined.subject == subject:
             return ()
         job = Job(
-            # Derived, not random: two workers, or a table restored from a backup, arrive at the same id.
-            id="job_" + digest(stored.id, stored.jobs_started, operation, subject),
+            id=job_id(stored.id, stored.jobs_started, operation, subject),
             operation=operation,
             terms=terms,
             subject=subject,

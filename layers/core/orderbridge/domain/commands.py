@@ -3,6 +3,8 @@
 from datetime import datetime
 
 from orderbridge.domain import doubts, questions
+from orderbridge.domain.author import Author
+from orderbridge.domain.erasure import erased
 from orderbridge.domain.job import Done, Operation, Reach
 from orderbridge.domain.outcomes import decline, finished_late, reached, reject, with_access
 from orderbridge.domain.setback import Setback
@@ -10,6 +12,8 @@ from orderbridge.domain.steps import Clarify
 from orderbridge.domain.subscription import CLOSED, OPENING, Actor, State, Subscription
 from orderbridge.messages import Command
 
+RETENTION = "retention"
+"""The argument of an erasure that no operator asked for."""
 _DECLINABLE = {Operation.CHANGE, Operation.SUSPEND, Operation.RESUME}
 
 
@@ -26,6 +30,10 @@ def objection(stored: Subscription, command: Command) -> str | None:
             return f"it is {stored.state}, not active"
         case Command.END if stored.state in CLOSED:
             return f"it is already {stored.state}"
+        case Command.ERASE if stored.state not in CLOSED or stored.tenant:
+            return f"it is {stored.state}" + (
+                ", and its tenant is not removed yet" if stored.state in CLOSED else ", not closed"
+            )
         case Command.APPROVE | Command.REJECT | Command.END if not stored.known:
             return "its order has not been read yet"
     return None
@@ -49,6 +57,12 @@ def obey(stored: Subscription, command: Command | None, argument: str | None, no
             return _recover(stored, argument, now)
         case Command.DELETED:
             return stored.but(deleted=True)
+        case Command.ERASE:
+            return (
+                erased(stored, Actor.ORDERBRIDGE if argument == RETENTION else Actor.OPERATOR, now)
+                if stored.erased_at is None
+                else stored
+            )
         case Command.APPROVE:
             return _approve(stored, now)
         case Command.REJECT | Command.END if stored.state in CLOSED:
@@ -60,6 +74,12 @@ def obey(stored: Subscription, command: Command | None, argument: str | None, no
         case Command.END if not stored.ending:
             return stored.record("end_requested", Actor.OPERATOR, now, ending=True, declined=None)
     return stored
+
+
+def signed(stored: Subscription, after_entry: int, author: Author) -> Subscription:
+    """Put an operator's name and note on what their command has just added to the history."""
+    entries = (each.but(**dict(author)) if each.number > after_entry else each for each in stored.unpublished)
+    return stored.but(unpublished=tuple(entries))
 
 
 def _hurry(stored: Subscription, now: datetime) -> Subscription:

@@ -5,20 +5,19 @@ from datetime import datetime
 from decimal import Decimal, localcontext
 from typing import NamedTuple
 
+from orderbridge.domain.author import Author
 from orderbridge.domain.meter import ZERO, Entries, Freeze, Meter
 from orderbridge.domain.outbox import SendState
 from orderbridge.domain.tally import Correction
 from orderbridge.domain.usage import EXACT
-from orderbridge.domain.value import Value
 
 MAX_WITHDRAWN = 45
 """So many reports fit in a transaction, beside their meter and the events that are voided."""
 
 
-class Void(Value):
+class Void(Author):
     reason: str
     at: datetime
-    operator: str | None = None
 
 
 class Point(NamedTuple):
@@ -97,19 +96,19 @@ def withdrawn(meter: Meter, entries: Entries, now: datetime) -> Freeze:
     return Freeze(meter.but(frozen=frozen, shares=shares).due_by(now), None, replaced)
 
 
-def written_off(meter: Meter, reason: str, operator: str | None, now: datetime) -> Meter | None:
+def written_off(meter: Meter, said: Void) -> Meter | None:
     """Give up what is in no report yet. None if there is nothing."""
     quantity = EXACT.subtract(meter.owed, meter.frozen)
     if quantity <= 0:
         return None
-    entry = Correction(kind="write_off", quantity=quantity, reason=reason, at=now, operator=operator)
+    entry = Correction(kind="write_off", quantity=quantity, **dict(said))
     return meter.but(written_off=EXACT.add(meter.written_off, quantity), corrections=(*meter.corrections, entry))
 
 
-def settled(meter: Meter, entries: Entries, reason: str, operator: str | None, now: datetime) -> Meter | None:
+def settled(meter: Meter, entries: Entries, said: Void) -> Meter | None:
     """Note that the customer was credited for what was over-billed. Later usage is then billed in full."""
     quantity = meter.tally(entries).over_billed
     if quantity <= 0:
         return None
-    entry = Correction(kind="settlement", quantity=quantity, reason=reason, at=now, operator=operator)
+    entry = Correction(kind="settlement", quantity=quantity, **dict(said))
     return meter.but(credited=EXACT.add(meter.credited, quantity), corrections=(*meter.corrections, entry))

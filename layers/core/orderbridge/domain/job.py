@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, 
 
 from orderbridge import exact_json
 from orderbridge.domain.terms import Terms
-from orderbridge.domain.value import Value
+from orderbridge.domain.value import Value, digest
 from orderbridge.validation import is_https
 
 
@@ -49,6 +49,11 @@ class Job(Value):
     """While the workflow has the job: when to make sure that it is still alive."""
     was_suspended: bool = False
     """Of format 1, which had no doubts."""
+
+
+def job_id(subscription_id: str, number: int, operation: Operation, subject: str) -> str:
+    """Derived, not random: two workers, or a table restored from a backup, arrive at the same id."""
+    return "job_" + digest(subscription_id, number, operation, subject)
 
 
 def _https(url: str) -> str:

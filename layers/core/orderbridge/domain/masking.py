@@ -55,10 +55,15 @@ def excerpt(body: bytes, secrets: Iterable[str], encoding: str = "utf-8") -> str
         text = html.unescape(_UNSEEN.sub(" ", text))
     words = ("".join(filter(str.isprintable, word)) for word in _ESCAPES.sub("", text).split())
     text = _without(spellings, " ".join(filter(None, words)))
+    text = _LONG_WORD.sub(lambda found: MASK if _looks_random(found[0]) else found[0], masked(text))
+    return text if len(text) <= SHOWN else text[:SHOWN] + "..."
+
+
+def masked(text: str) -> str:
+    """Without links, and without what is named or shaped like a secret."""
     for pattern, replacement in _RULES:
         text = pattern.sub(replacement, text)
-    text = _LONG_WORD.sub(lambda found: MASK if _looks_random(found[0]) else found[0], text)
-    return text if len(text) <= SHOWN else text[:SHOWN] + "..."
+    return text
 
 
 def secrets_in(value: object) -> Iterator[str]:

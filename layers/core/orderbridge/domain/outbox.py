@@ -8,6 +8,7 @@ from enum import StrEnum
 from typing import Any, Self
 
 from orderbridge import exact_json
+from orderbridge.domain.author import Author
 from orderbridge.domain.setback import Backoff
 from orderbridge.domain.value import Value, digest
 from orderbridge.errors import Arrival, Cause, Failure
@@ -44,6 +45,11 @@ def entry_id(kind: Kind, scope: str, key: str) -> str:
     return f"{kind}_{digest(scope, key)}"
 
 
+class Resolved(Author):
+    resolution: Resolution
+    at: datetime
+
+
 class OutboxEntry(Value):
     id: str
     kind: Kind
@@ -71,6 +77,7 @@ class OutboxEntry(Value):
     in_doubt: bool = False
     """Whether an earlier attempt may have arrived."""
     discarded: bool = False
+    resolutions: tuple[Resolved, ...] = ()
     detail: str | None = None
     result: str | None = None
     """JSON text. For a report, the reply to its last attempt."""

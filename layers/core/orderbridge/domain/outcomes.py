@@ -12,6 +12,8 @@ from orderbridge.domain.subscription import LIVE, Actor, Refusal, State, Subscri
 from orderbridge.errors import Cause
 
 GAVE_UP = "gave_up"
+# Beyond these, a job's request has long expired.
+_JOBS_LISTED = 500
 STATE_AFTER = {
     Operation.VALIDATE: State.PROVISIONING,
     Operation.PROVISION: State.ACTIVE,
@@ -40,6 +42,7 @@ def begin(stored: Subscription, job: Job, now: datetime) -> Subscription:
         job=job,
         turn=job.subject if job.includes else None,
         jobs_started=stored.jobs_started + 1,
+        jobs=(*stored.jobs, job.id)[-_JOBS_LISTED:],
         tenant=stored.tenant or job.operation is Operation.PROVISION,
         doubts=tuple(each for each in stored.doubts if each not in job.settles),
     )

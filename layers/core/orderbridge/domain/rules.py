@@ -115,6 +115,7 @@ def reopen(case: Case) -> Decision:
         "reason": None,
         "refusal_shown": False,
         "approved": False,
+        "erased_at": None,
     }
     if stored.tenant and not doubts.EXISTENCE.intersection(stored.doubts):
         return case.move("reopened", stored.standing, **again)

@@ -46,6 +46,9 @@ class Entry(Value):
     state: State
     previous_state: State | None = None
     detail: str | None = None
+    operator: str | None = None
+    """The name of the key that gave the command, if it has one."""
+    note: str | None = None
 
     @property
     def is_transition(self) -> bool:
@@ -70,6 +73,8 @@ class Subscription(Value):
 
     job: Job | None = None
     jobs_started: int = 0
+    jobs: tuple[str, ...] = ()
+    """Their ids, so that their requests can be erased."""
     tenant: bool = False
     """Whether the provisioner may hold a tenant. Set before it is asked for one."""
     doubts: Doubts = ()
@@ -103,6 +108,9 @@ class Subscription(Value):
     """When its end was asked for."""
     kept_until: datetime | None = None
     ended_at: datetime | None = None
+    erased_at: datetime | None = None
+    searchable: bool = False
+    """Whether the processor has entered it in the search."""
 
     setbacks: tuple[Setback, ...] = ()
     troubles_told: tuple[str, ...] = ()

@@ -6,18 +6,18 @@ from typing import Literal
 
 from pydantic import Field
 
+from orderbridge.domain.author import Author
 from orderbridge.domain.value import Value
 
 Aggregation = Literal["sum", "max", "last"]
 ZERO = Decimal(0)
 
 
-class Correction(Value):
+class Correction(Author):
     kind: Literal["write_off", "settlement"]
     quantity: Decimal
     reason: str
     at: datetime
-    operator: str | None = None
 
 
 class Tally(Value):

@@ -19,6 +19,8 @@ class Attention(Value):
     attempts: int
     held: bool
     retry_at: datetime | None
+    peer: str | None = None
+    """Whose recovery lets it go on: "provisioner", or the marketplace. None if it needs a decision."""
 
 
 class SubscriptionView(Terms):
@@ -32,20 +34,25 @@ class SubscriptionView(Terms):
     plan_name: str | None = None
     kept_until: datetime | None = None
     """If it has ended at its marketplace: until when the suspended tenant is kept."""
+    order_number: str | None = None
+    erased_at: datetime | None = None
 
     @classmethod
     def of(cls, subscription: Subscription, plans: Plans | None = None) -> "SubscriptionView":
         setback = subscription.attention
+        peer = setback.peer(subscription.marketplace) if setback and setback.mends_itself else None
         return cls(
             id=subscription.id,
             marketplace=subscription.marketplace,
             state=subscription.state,
             application_url=subscription.application_url,
-            attention=Attention(held=setback.held, **dict(setback)) if setback else None,
+            attention=Attention(held=setback.held, peer=peer, **dict(setback)) if setback else None,
             reason=subscription.reason,
             created_at=subscription.created_at,
             plan_name=plans.name_of(subscription.marketplace, subscription.terms) if plans else None,
             kept_until=subscription.kept_until,
+            order_number=subscription.references.get("order_number"),
+            erased_at=subscription.erased_at,
             **dict(subscription.terms),
         )
 

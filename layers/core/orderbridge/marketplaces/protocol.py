@@ -53,6 +53,12 @@ class Monitored(Protocol):
 
 
 @runtime_checkable
+class StoresOrders(Protocol):
+    def erase(self, subscription: Subscription) -> None:
+        """Take the personal data out of the orders that the adapter itself has stored."""
+
+
+@runtime_checkable
 class Numbered(Protocol):
     def key_of(self, order_number: str) -> str:
         """Raises NotFound."""

@@ -9,6 +9,7 @@ from orderbridge.domain.subscription import Actor, Entry, State, Subscription
 from orderbridge.domain.view import StateChange
 from orderbridge.messages import Chore, Command, Task
 from orderbridge.services.ports import Ports
+from orderbridge.storage.days import Days
 from orderbridge.storage.health import PeerHealth
 from orderbridge.telemetry import Metric, log, measure
 
@@ -32,22 +33,23 @@ def announce(ports: Ports, subscription: Subscription) -> bool:
         return False
     for entry in entries:
         _count(entry, subscription)
+    _count_day(ports, subscription)
     return True
 
 
 def announce_entry(ports: Ports, entry: OutboxEntry) -> None:
     """Tried once: the alarm on the outbox stands behind it."""
-    message = (
-        f"{entry.name} is {entry.state}: {entry.todo or entry.detail}\n\n{_command(ports, f'outbox show {entry.id}')}"
-    )
     try:
+        lines = command_lines(ports, f"outbox show {entry.id}", page=f"/calls/{entry.id}")
+        message = "\n".join([f"{entry.name} is {entry.state}: {entry.todo or entry.detail}", "", *lines])
         ports.announcer.notify(f"Needs attention: {entry.kind} for {entry.subscription or entry.marketplace}", message)
     except Exception:
         log.exception("An outbox entry could not be announced")
 
 
-def command_lines(ports: Ports, *commands: str) -> list[str]:
-    return [_command(ports, each) for each in commands]
+def command_lines(ports: Ports, *commands: str, page: str = "") -> list[str]:
+    """Where a person can act on a note: the console's page, and then the commands."""
+    return [f"{ports.api_url}/console{page}", "", *(_command(ports, each) for each in commands)]
 
 
 def _ask_for_a_person(ports: Ports, subscription: Subscription) -> None:
@@ -69,7 +71,7 @@ def _ask_for_a_person(ports: Ports, subscription: Subscription) -> None:
 
 
 def _notify(ports: Ports, name: str, subject: str, text: str, commands: list[str]) -> None:
-    lines = command_lines(ports, f"subscriptions show {name}", *commands)
+    lines = command_lines(ports, f"subscriptions show {name}", *commands, page=f"/subscriptions/{name}")
     ports.announcer.notify(f"{subject}: {name}", "\n".join([text, "", *lines]))
 
 
@@ -96,13 +98,30 @@ def _command(ports: Ports, words: str) -> str:
     return f"orderbridge {words} --stack {ports.stack_name}"
 
 
+def _count_day(ports: Ports, subscription: Subscription) -> None:
+    """For the console's charts, which are not worth holding an order up for."""
+    entries = subscription.unpublished
+    orders = sum(each.event == "received" for each in entries)
+    waits = [
+        _waited(each, subscription) for each in entries if each.event == "provisioned" and not subscription.returns
+    ]
+    if orders or waits:
+        try:
+            Days(ports.table).add(ports.now().date(), orders, waits)
+        except Exception:
+            log.exception("An order could not be counted")
+
+
+def _waited(entry: Entry, subscription: Subscription) -> float:
+    return max((entry.at - (subscription.ordered_at or subscription.created_at)).total_seconds(), 0)
+
+
 def _count(entry: Entry, subscription: Subscription) -> None:
     peer = subscription.marketplace
     if entry.event == "received":
         measure(Metric.ORDERS_RECEIVED, peer=peer)
     elif entry.event == "provisioned":
         measure(Metric.ORDERS_DELIVERED, peer=peer)
-        waited = entry.at - (subscription.ordered_at or subscription.created_at)
-        measure(Metric.DELIVERY_SECONDS, max(waited.total_seconds(), 0), peer=peer)
+        measure(Metric.DELIVERY_SECONDS, _waited(entry, subscription), peer=peer)
     elif entry.state is State.REJECTED and entry.is_transition:
         measure(Metric.ORDERS_REJECTED, peer=peer)

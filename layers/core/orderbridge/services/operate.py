@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
+from orderbridge.domain.author import NOBODY, Author
 from orderbridge.domain.commands import objection
 from orderbridge.domain.subscription import State, Subscription, split_id
 from orderbridge.domain.view import PendingJob, SubscriptionDetail, SubscriptionView
@@ -65,11 +66,13 @@ def page(
     return list(islice(listed(), limit))
 
 
-def command(ports: Ports, subscription_id: str, what: Command, argument: str | None = None) -> None:
+def command(
+    ports: Ports, subscription_id: str, what: Command, argument: str | None = None, author: Author = NOBODY
+) -> None:
     """Queue a command for the processor, which alone changes subscriptions."""
     if reason := objection(subscription(ports, subscription_id), what):
         raise Problem(409, f"Cannot {what.replace('_', ' ')} {subscription_id}: {reason}.")
-    ports.queues.hint(Hint(subscription_id, what, argument))
+    ports.queues.hint(Hint(subscription_id, what, argument, author.operator, author.note))
 
 
 def sync(ports: Ports, name: str, key: str | None, order_number: str | None) -> str:

@@ -6,7 +6,8 @@ from datetime import timedelta
 from typing import cast
 
 from orderbridge import budget, exact_json
-from orderbridge.domain.outbox import LEASE, Kind, OutboxEntry, Resolution, SendState, entry_id
+from orderbridge.domain.author import NOBODY, Author
+from orderbridge.domain.outbox import LEASE, Kind, OutboxEntry, Resolution, Resolved, SendState, entry_id
 from orderbridge.domain.setback import is_due
 from orderbridge.errors import Arrival, Cause, Conflict, Failure, OutOfTime, Problem
 from orderbridge.marketplaces.billing import ReadsBack, Sends, TakesOrders, TakesReports
@@ -54,13 +55,17 @@ def find_by_key(ports: Ports, kind: Kind, scope: str, readings: Sequence[str]) -
     raise Problem(404, "The outbox has no such entry.")
 
 
-def resolve(ports: Ports, entry_id: str, resolution: Resolution, result: Document) -> OutboxEntry:
+def resolve(
+    ports: Ports, entry_id: str, resolution: Resolution, result: Document, author: Author = NOBODY
+) -> OutboxEntry:
     def attempt() -> OutboxEntry:
         stored = find(ports, entry_id)
         entry = stored.value
         if not entry.is_resolvable and not (entry.needs_person and resolution is Resolution.DISCARD):
             raise Problem(409, f"The entry is {'discarded' if entry.discarded else entry.state}: nothing to resolve.")
-        return Outbox(ports.table).store(entry.resolved(resolution, result, ports.now()), stored.version).value
+        said = Resolved(resolution=resolution, at=ports.now(), **dict(author))
+        resolved = entry.resolved(resolution, result, said.at).but(resolutions=(*entry.resolutions, said))
+        return Outbox(ports.table).store(resolved, stored.version).value
 
     entry = until_no_conflict(attempt)
     log.info("An operator resolved an outbox entry", entry=entry_id, resolution=resolution)

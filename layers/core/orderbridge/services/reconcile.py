@@ -4,11 +4,13 @@ from datetime import datetime, timedelta
 from typing import cast
 
 from orderbridge.domain import outcomes
-from orderbridge.domain.commands import obey
+from orderbridge.domain.author import Author
+from orderbridge.domain.commands import obey, signed
 from orderbridge.domain.job import Done, Job, Reach, Rejected, Result
 from orderbridge.domain.lifecycle import RECHECK, Action, Clarify, Move, Run, Tell, Wait, next_step
 from orderbridge.domain.observation import Notice, Observation, Wanted
 from orderbridge.domain.outage import READ
+from orderbridge.domain.search import words_of
 from orderbridge.domain.setback import after_failure
 from orderbridge.domain.subscription import CLOSED, Entry, Subscription
 from orderbridge.errors import Arrival, Cause, Conflict, Failure, NotFound, Outdated
@@ -16,10 +18,12 @@ from orderbridge.marketplaces.protocol import Tellable
 from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Command, Hint, Task
 from orderbridge.services import after_restore, jobs
 from orderbridge.services.announcing import announce
+from orderbridge.services.erasing import erase_beside
 from orderbridge.services.failed_orders import announce_failed
 from orderbridge.services.ports import Ports
 from orderbridge.storage.jobs import JobProgress, JobRequest, JobRequests
 from orderbridge.storage.repository import until_no_conflict
+from orderbridge.storage.search import SearchEntries
 from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge.storage.table import Delete, Put
 from orderbridge.telemetry import log
@@ -57,7 +61,10 @@ class _Pass:
         if hint.command is Command.RESULT and hint.argument and not (job and job.id == hint.argument):
             # A result that was stored while its job ended some other way.
             JobProgress(self._ports.table).discard(hint.argument)
-        self._current = obey(self._current, hint.command, hint.argument, self._now())
+        before, author = self._current, Author(operator=hint.operator, note=hint.note)
+        self._current = signed(obey(before, hint.command, hint.argument, self._now()), before.entries, author)
+        if self._current.erased_at and not before.erased_at:
+            erase_beside(self._ports, before)
         unreadable = self._current.setback(READ)
         if unreadable and not unreadable.held and unreadable.blocks(self._now()):
             self._rest(unreadable.retry_at)
@@ -220,11 +227,23 @@ class _Pass:
         was, stays = (each.job.id if each and each.job else None for each in (before, subscription))
         if was and was != stays and was not in self._direct:
             also = (*also, Delete(JobProgress.key(was)))
+        subscription = self._entered_in_search(before, subscription)
         self._stored = self._subscriptions.save(self._stored, subscription, *also)
         self._current = subscription
         for entry in subscription.unpublished:
             if entry.number > (before.entries if before else 0):
                 log.info("Recorded", event=entry.event, state=entry.state, by=entry.by)
+
+    def _entered_in_search(self, before: Subscription | None, after: Subscription) -> Subscription:
+        """Before the subscription is stored, so that a pass that fails in between makes the same changes again."""
+        entries, words, old = (
+            SearchEntries(self._ports.table),
+            words_of(after),
+            words_of(before) if before else frozenset[str](),
+        )
+        entries.add(after.id, words - old if before and before.searchable else words)
+        entries.remove(after.id, old - words)
+        return after.but(searchable=after.known)
 
 
 def _ends_service(entry: Entry) -> bool:

@@ -6,7 +6,7 @@ from orderbridge.domain.outage import PROVISIONER, READ, Health
 from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.subscription import State, Subscription
 from orderbridge.messages import Chore, Command, Hint, Task
-from orderbridge.services import after_restore, poll, reporting, sending, survey
+from orderbridge.services import after_restore, poll, reporting, sending, survey, upkeep
 from orderbridge.services.ledger import watching
 from orderbridge.services.outages import recovery, retrying, waiting
 from orderbridge.services.pacing import while_time
@@ -30,6 +30,7 @@ def tick(ports: Ports) -> None:
         queues.task(Task(Chore.RECOVER, peer))
     survey.measure_levels(found, ports.usage_alarm_seconds)
     watching.request_relisting(ports)
+    upkeep.request(ports)
     now = ports.now()
     _request_sends(ports, Outbox(ports.table).unfinished(due_by=now))
     due = Subscriptions(ports.table).unfinished(due_by=now)
@@ -46,6 +47,7 @@ def hurry(ports: Ports, *, full: bool) -> None:
     for peer in sorted(in_doubt):
         ports.queues.task(Task(Chore.RECOVER, peer, poll.FULL if full else None))
     ports.queues.task(Task(Chore.HURRY))
+    upkeep.request(ports)
     ports.queues.task(Task(Chore.HURRY_OUTBOX))
 
 
@@ -88,9 +90,13 @@ def perform(ports: Ports, task: Task) -> None:
         case Chore.RENUMBER_JOBS:
             after_restore.renumber_jobs(ports, task.subject)
         case Chore.RETRY_ALL:
-            retrying.plan(ports, task.subject, after)
+            retrying.plan(ports, task)
         case Chore.RETRY:
-            retrying.retry(ports, task.subject.split())
+            retrying.retry(ports, task)
+        case Chore.INDEX:
+            left_at = upkeep.index(ports, after)
+        case Chore.EXPIRE:
+            left_at = upkeep.expire(ports, after)
         case Chore.HURRY_OUTBOX:
             if not after:
                 sending.end_own_pauses(ports)

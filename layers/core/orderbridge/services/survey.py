@@ -18,6 +18,7 @@ from orderbridge.storage.outbox import Outbox
 from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge.telemetry import Metric, measure
 
+STALE_POLL_SECONDS = 1800
 STUCK_AFTER = timedelta(minutes=15)
 # Each count stops here, so that a bad day does not make the look at it slow.
 MAX_COUNTED = 1000
@@ -29,6 +30,11 @@ class PollHealth(Value):
     age_seconds: int | None
     error: str | None
     ailment: str | None
+
+    @property
+    def flaw(self) -> str | None:
+        stale = (self.age_seconds or 0) > STALE_POLL_SECONDS
+        return self.error or (f"no poll has finished for {STALE_POLL_SECONDS // 60} minutes" if stale else self.ailment)
 
 
 class OutageView(Value):

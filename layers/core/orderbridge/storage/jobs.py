@@ -47,14 +47,18 @@ class Progress(Value):
 class JobRequests(Repository[JobRequest]):
     model = JobRequest
 
+    @staticmethod
+    def key(job_id: str) -> Key:
+        return Key(f"job#{job_id}", "request")
+
     def key_of(self, value: JobRequest) -> Key:
-        return Key(f"job#{value.job_id}", "request")
+        return self.key(value.job_id)
 
     def expiry_of(self, value: JobRequest) -> datetime:
         return value.created_at + _KEPT
 
     def get(self, job_id: str) -> JobRequest | None:
-        stored = self.load(Key(f"job#{job_id}", "request"))
+        stored = self.load(self.key(job_id))
         return stored.value if stored else None
 
 

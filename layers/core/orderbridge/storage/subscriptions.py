@@ -4,7 +4,7 @@ A new entry is stored inside its subscription, as `unpublished`, and gets a row 
 So a save needs no transaction, which would double its price.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 
 from orderbridge.domain.subscription import LIVE, Entry, State, Subscription
@@ -56,7 +56,8 @@ class Subscriptions(Repository[Subscription]):
         """Store a subscription, unless somebody wrote it since `before` was read."""
         put = self.put(after, before.version if before else None)
         # These were stored already, so whoever else files them writes the same rows.
-        leaving = [each for each in before.value.unpublished if each not in after.unpublished] if before else []
+        staying = {each.number for each in after.unpublished}
+        leaving = [each for each in before.value.unpublished if each.number not in staying] if before else []
         rows = [_entry(after.id, entry, put.row.version) for entry in leaving]
         for start in range(0, len(rows), MAX_TRANSACTION_ITEMS):
             self.table.write(*rows[start : start + MAX_TRANSACTION_ITEMS])
@@ -75,6 +76,13 @@ class Subscriptions(Repository[Subscription]):
             *(Entry.model_validate_json(row.body) for row in rows),
         ]
         return [entry for _, entry in sorted({each.number: each for each in entries}.items())]
+
+    def rewrite_history(self, subscription_id: str, change: Callable[[Entry], Entry]) -> None:
+        """Of the entries that have rows of their own."""
+        for row in list(self.table.query(partition(subscription_id), "history#")):
+            entry = Entry.model_validate_json(row.body)
+            if (changed := change(entry)) != entry:
+                self.table.write(_entry(subscription_id, changed, row.version))
 
     def unfinished(self, *, due_by: datetime | None = None, after: str = "") -> Iterator[tuple[str, Subscription]]:
         first, _, place = after.partition("/")

@@ -56,8 +56,8 @@ class Table(Protocol):
 
     def get_many(self, keys: Iterable[Key]) -> dict[Key, Row]: ...
 
-    def query(self, partition: str, prefix: str = "") -> Iterator[Row]:
-        """A partition's rows, by sort key."""
+    def query(self, partition: str, prefix: str = "", *, after: str = "", page: int | None = None) -> Iterator[Row]:
+        """A partition's rows by sort key, from just after one that has the prefix, and read `page` at a time."""
 
     def index(self, index: Index, partition: str, start: str, end: str, limit: int) -> list[tuple[str, Key]]:
         """The first `limit` entries whose index sort key is from `start` to `end`, inclusive."""

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from orderbridge.config import Config
 from orderbridge.errors import Problem
+from orderbridge.services import access
+from orderbridge.services.access import Role
 from orderbridge.services.ports import Ports
-from orderbridge.settings import matches
 from orderbridge.web import (
     gateway,
     health_routes,
@@ -40,18 +40,23 @@ def _route(event: dict[str, Any]) -> tuple[Route, dict[str, str]]:
 def _call(ports: Ports, event: dict[str, Any]) -> gateway.Reply:
     route, parts = _route(event)
     request = gateway.inbound(event)
-    if not _admits(ports.config, route.caller, request.bearer):
-        config = ports.configs.recheck()
-        if not _admits(config, Caller.APP, request.bearer):
-            raise Problem(401, "The bearer key is missing or wrong.")
-        if not _admits(config, route.caller, request.bearer):
-            raise Problem(403, "This route needs an admin key.")
+    operator = _admitted(ports, route, request.bearer)
     path = {name: paths.decoded(part) for name, part in parts.items()}
-    outcome = route.handler(Call(ports, request, path, {name: paths.readings(part) for name, part in parts.items()}))
+    readings = {name: paths.readings(part) for name, part in parts.items()}
+    outcome = route.handler(Call(ports, request, path, readings, operator))
     answer = outcome if isinstance(outcome, Answer) else Answer(route.status, outcome)
     return gateway.reply(answer.status, answer.document)
 
 
-def _admits(config: Config, caller: Caller, key: str | None) -> bool:
-    keys = config.api.admin_keys + (config.api.app_keys if caller is Caller.APP else ())
-    return caller is Caller.MARKETPLACE or matches(key, keys)
+def _admitted(ports: Ports, route: Route, key: str | None) -> str | None:
+    """Gives the operator's name, if the key has one."""
+    if route.caller is Caller.MARKETPLACE:
+        return None
+    holder = access.identify(ports, key)
+    if holder is None:
+        raise Problem(401, "The bearer key is missing or wrong.")
+    if holder.role is Role.APP and route.caller is not Caller.APP:
+        raise Problem(403, "This route needs an admin key, or an operator's.")
+    if holder.role is Role.VIEWER and route.method != "GET":
+        raise Problem(403, "This key is a viewer's, which reads and changes nothing.")
+    return holder.name

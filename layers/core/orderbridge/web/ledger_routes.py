@@ -11,7 +11,7 @@ from orderbridge.services import operate, usage
 from orderbridge.services.ledger import correcting, listing
 from orderbridge.validation import Input
 from orderbridge.web.outbox_routes import EntryList, EntryView
-from orderbridge.web.routing import Call, Caller, Routes
+from orderbridge.web.routing import Call, Caller, Noted, Routes
 from orderbridge.web.usage_routes import MAX_EVENTS, PERIOD
 
 routes = Routes()
@@ -19,7 +19,7 @@ _METRIC = r"^[A-Za-z0-9_.-]{1,64}$"
 Reason = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=1000)]
 
 
-class Voiding(Input):
+class Voiding(Noted):
     events: list[Annotated[str, StringConstraints(min_length=1, max_length=200)]] = Field(
         min_length=1, max_length=MAX_EVENTS
     )
@@ -30,7 +30,7 @@ class VoidResults(Value):
     results: list[correcting.VoidResult]
 
 
-class Correcting(Input):
+class Correcting(Noted):
     reason: Reason
     metric: str | None = Field(default=None, pattern=_METRIC, description="Default: every metric.")
     period: str | None = Field(default=None, pattern=PERIOD, description="Default: every month.")
@@ -57,7 +57,7 @@ class ReportQuery(FigureQuery):
 def void_usage(call: Call) -> VoidResults:
     """Take events back, by id. They stay listed, and a replay of one counts for nothing."""
     body, subscription = call.body(Voiding), operate.subscription(call.ports, call.path["id"])
-    return VoidResults(results=correcting.void(call.ports, subscription, body.events, _entry(call, body.reason)))
+    return VoidResults(results=correcting.void(call.ports, subscription, body.events, _entry(call, body)))
 
 
 @routes.add("POST /v1/subscriptions/{id}/usage/write-off", Caller.ADMIN, body=Correcting, reply=Corrected)
@@ -89,10 +89,10 @@ def list_usage_reports(call: Call) -> EntryList:
 
 def _correct(call: Call, kind: Literal["write_off", "settlement"]) -> Corrected:
     body, subscription = call.body(Correcting), operate.subscription(call.ports, call.path["id"])
-    entry = _entry(call, body.reason)
+    entry = _entry(call, body)
     meters = correcting.correct(call.ports, subscription, kind, metric=body.metric, period=body.period, entry=entry)
     return Corrected(items=usage.tallies(call.ports, meters))
 
 
-def _entry(call: Call, reason: str) -> Void:
-    return Void(reason=reason, at=call.ports.now())
+def _entry(call: Call, body: Voiding | Correcting) -> Void:
+    return Void(reason=body.reason, at=call.ports.now(), **dict(call.author(body)))

@@ -6,13 +6,13 @@ from typing import Any, Self
 
 from pydantic import Field
 
-from orderbridge.domain.outbox import Kind, OutboxEntry, Resolution, SendState
+from orderbridge.domain.outbox import Kind, OutboxEntry, Resolution, Resolved, SendState
 from orderbridge.domain.statement import BillingCall, Money, amounts_of
 from orderbridge.domain.value import Value
 from orderbridge.services import outbox, submissions
 from orderbridge.storage.outbox import Outbox
 from orderbridge.validation import Input
-from orderbridge.web.routing import Call, Caller, Routes
+from orderbridge.web.routing import Call, Caller, Noted, Routes
 
 routes = Routes()
 _KEYED = ("Idempotency-Key",)
@@ -34,6 +34,7 @@ class EntryView(Value):
     result: dict[str, Any]
     created_at: datetime
     sent_at: datetime | None
+    resolutions: tuple[Resolved, ...] = ()
 
     @classmethod
     def of(cls, entry: OutboxEntry) -> Self:
@@ -78,7 +79,7 @@ class EntryQuery(Input):
     cursor: str = Field(default="", pattern=r"^\w{0,64}$")
 
 
-class Resolve(Input):
+class Resolve(Noted):
     resolution: Resolution
     order_id: str | None = Field(default=None, pattern=r"^[\w-]{1,100}$", description="Of an order that arrived.")
 
@@ -153,4 +154,4 @@ def resolve_entry(call: Call) -> EntryView:
     """Say that an unknown or refused call arrived, is to be sent again, or is to be dropped."""
     body = call.body(Resolve)
     result = {"order_id": body.order_id} if body.order_id else {}
-    return EntryView.of(outbox.resolve(call.ports, call.path["entry_id"], body.resolution, result))
+    return EntryView.of(outbox.resolve(call.ports, call.path["entry_id"], body.resolution, result, call.author(body)))

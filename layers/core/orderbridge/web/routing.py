@@ -5,15 +5,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property, wraps
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
+from orderbridge.domain.author import Author
 from orderbridge.domain.value import Value
 from orderbridge.errors import Problem
 from orderbridge.marketplaces.inbound import Inbound
 from orderbridge.services.ports import Ports
-from orderbridge.validation import validated
+from orderbridge.validation import Input, validated
 
 M = TypeVar("M", bound=BaseModel)
 # Others choose these, so they may hold a slash, which arrives decoded. Each takes the rest of its path.
@@ -27,6 +28,18 @@ class Caller(Enum):
     """The route checks the marketplace's own proof."""
 
 
+class Noted(Input):
+    note: Annotated[str, StringConstraints(strip_whitespace=True, max_length=1000)] | None = Field(
+        default=None, description="Kept with the caller's name, for other operators."
+    )
+
+
+class OnlyNoted(Noted):
+    """For a command that needs no body, and has always ignored one."""
+
+    model_config = ConfigDict(extra="ignore")
+
+
 class Queued(Value):
     status: Literal["queued"] = "queued"
 
@@ -38,6 +51,10 @@ class Call:
     path: Mapping[str, str]
     readings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For a parameter that may itself hold a "%": all that it can stand for, the likeliest first."""
+    operator: str | None = None
+
+    def author(self, body: Noted) -> Author:
+        return Author(operator=self.operator, note=body.note or None)
 
     def body(self, model: type[M]) -> M:
         return validated(model, self.request.json_object(unique_keys=True) if self.request.body.strip() else {}, 422)

@@ -1,6 +1,5 @@
 """Routes for subscriptions and their jobs."""
 
-import base64
 from typing import Annotated
 
 from pydantic import Field, StringConstraints
@@ -9,20 +8,24 @@ from orderbridge.domain.job import HttpsUrl, Reply
 from orderbridge.domain.subscription import Entry, State
 from orderbridge.domain.value import Value
 from orderbridge.domain.view import SubscriptionDetail, SubscriptionView
-from orderbridge.errors import Problem
 from orderbridge.marketplaces.protocol import StatusRecord
 from orderbridge.marketplaces.reading import checked_id
 from orderbridge.messages import Command
-from orderbridge.services import jobs, operate, schedule
+from orderbridge.services import finding, jobs, operate, schedule
 from orderbridge.services.outages import retrying
 from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge.validation import Input
-from orderbridge.web.routing import Call, Caller, Queued, Routes
+from orderbridge.web.routing import Call, Caller, Noted, OnlyNoted, Queued, Routes
 
 routes = Routes()
 
 
 class ListQuery(Input):
+    q: str | None = Field(
+        default=None,
+        max_length=200,
+        description="The start of an id, an order number, an e-mail address, or a word of the customer's name.",
+    )
     state: State | None = None
     marketplace: str | None = Field(default=None, pattern=r"^[A-Za-z0-9_.-]{1,64}$")
     cursor: str | None = None
@@ -42,11 +45,11 @@ class MarketplaceHistory(Value):
     items: list[StatusRecord]
 
 
-class Reject(Input):
+class Reject(Noted):
     reason: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=1000)]
 
 
-class SetUrl(Input):
+class SetUrl(Noted):
     url: HttpsUrl
 
 
@@ -69,12 +72,10 @@ class PollQuery(Input):
 
 @routes.add("GET /v1/subscriptions", Caller.ADMIN, query=ListQuery, reply=SubscriptionList)
 def list_subscriptions(call: Call) -> SubscriptionList:
-    """List subscriptions, by state and then by id."""
-    query = call.query(ListQuery)
-    found = operate.page(call.ports, query.state, query.marketplace, _place(query.cursor), query.limit + 1)
-    items = [SubscriptionView.of(each, call.ports.config.plan_names) for each in found[: query.limit]]
-    place = f"{items[-1].state} {items[-1].id}" if len(found) > query.limit else None
-    return SubscriptionList(items=items, cursor=place and base64.urlsafe_b64encode(place.encode()).decode().rstrip("="))
+    """List subscriptions by state and id, or search them. Go on until `cursor` is null: a page may be short."""
+    found, cursor = finding.find(call.ports, **dict(call.query(ListQuery)))
+    items = [SubscriptionView.of(each, call.ports.config.plan_names) for each in found]
+    return SubscriptionList(items=items, cursor=cursor)
 
 
 @routes.add("GET /v1/subscriptions/{id}", Caller.APP, reply=SubscriptionDetail)
@@ -96,46 +97,49 @@ def get_marketplace_history(call: Call) -> MarketplaceHistory:
     return MarketplaceHistory(items=operate.marketplace_history(call.ports, call.path["id"]))
 
 
-@routes.add("POST /v1/subscriptions/{id}/retry", Caller.ADMIN, status=202, reply=Queued)
+@routes.add("POST /v1/subscriptions/{id}/retry", Caller.ADMIN, status=202, body=OnlyNoted, reply=Queued)
 def retry(call: Call) -> Queued:
     """Resume a step that is held or waiting for a retry."""
-    operate.command(call.ports, call.path["id"], Command.RETRY)
-    return Queued()
+    return _give(call, Command.RETRY, call.body(OnlyNoted))
 
 
-@routes.add("POST /v1/retry", Caller.ADMIN, status=202, query=RetryQuery, reply=Queued)
+@routes.add("POST /v1/retry", Caller.ADMIN, status=202, query=RetryQuery, body=OnlyNoted, reply=Queued)
 def retry_all(call: Call) -> Queued:
     """Retry every held subscription, or those of one marketplace, a few at a time."""
-    retrying.request(call.ports, call.query(RetryQuery).marketplace)
+    retrying.request(call.ports, call.query(RetryQuery).marketplace, call.author(call.body(OnlyNoted)))
     return Queued()
 
 
-@routes.add("POST /v1/subscriptions/{id}/approve", Caller.ADMIN, status=202, reply=Queued)
+@routes.add("POST /v1/subscriptions/{id}/approve", Caller.ADMIN, status=202, body=OnlyNoted, reply=Queued)
 def approve(call: Call) -> Queued:
     """Let an order that awaits approval go on."""
-    operate.command(call.ports, call.path["id"], Command.APPROVE)
-    return Queued()
+    return _give(call, Command.APPROVE, call.body(OnlyNoted))
 
 
 @routes.add("POST /v1/subscriptions/{id}/reject", Caller.ADMIN, status=202, body=Reject, reply=Queued)
 def reject(call: Call) -> Queued:
     """Refuse an order that is not delivered yet, or a change that is stuck. The customer sees the reason."""
-    operate.command(call.ports, call.path["id"], Command.REJECT, call.body(Reject).reason)
-    return Queued()
+    body = call.body(Reject)
+    return _give(call, Command.REJECT, body, body.reason)
 
 
 @routes.add("POST /v1/subscriptions/{id}/set-url", Caller.ADMIN, status=202, body=SetUrl, reply=Queued)
 def set_url(call: Call) -> Queued:
     """Change the address at which the customer reaches the tenant."""
-    operate.command(call.ports, call.path["id"], Command.SET_URL, call.body(SetUrl).url)
-    return Queued()
+    body = call.body(SetUrl)
+    return _give(call, Command.SET_URL, body, body.url)
 
 
-@routes.add("POST /v1/subscriptions/{id}/end", Caller.ADMIN, status=202, reply=Queued)
+@routes.add("POST /v1/subscriptions/{id}/end", Caller.ADMIN, status=202, body=OnlyNoted, reply=Queued)
 def end(call: Call) -> Queued:
     """Remove the tenant and end the subscription. This does not stop the marketplace's billing."""
-    operate.command(call.ports, call.path["id"], Command.END)
-    return Queued()
+    return _give(call, Command.END, call.body(OnlyNoted))
+
+
+@routes.add("POST /v1/subscriptions/{id}/erase", Caller.ADMIN, status=202, body=OnlyNoted, reply=Queued)
+def erase(call: Call) -> Queued:
+    """Remove a closed subscription's personal data for good. Ids and billed figures stay."""
+    return _give(call, Command.ERASE, call.body(OnlyNoted))
 
 
 @routes.add("POST /v1/marketplaces/{marketplace}/sync", Caller.ADMIN, status=202, body=Sync, reply=Syncing)
@@ -159,13 +163,6 @@ def post_result(call: Call) -> Queued:
     return Queued()
 
 
-def _place(cursor: str | None) -> tuple[State, str] | None:
-    if cursor is None:
-        return None
-    try:
-        state, subscription_id = base64.urlsafe_b64decode(cursor + "==").decode().split(" ")
-        if operate.is_subscription_id(subscription_id):
-            return State(state), subscription_id
-    except ValueError:
-        pass
-    raise Problem(400, "cursor: is not one that this API gave")
+def _give(call: Call, command: Command, body: Noted, argument: str | None = None) -> Queued:
+    operate.command(call.ports, call.path["id"], command, argument, call.author(body))
+    return Queued()

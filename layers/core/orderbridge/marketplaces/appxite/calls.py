@@ -11,6 +11,7 @@ from orderbridge.errors import Problem
 from orderbridge.marketplaces.reading import at, checked_id, text
 
 _UNSET = re.compile(r"\s*(¦[^§]*§\s*)?")
+_IMPERSONAL = re.compile(r"operation|product|plan|quantity|status|endsat|\w*(id|date)", re.IGNORECASE)
 _MAX_MESSAGE = 500
 # The reply is pasted, as text, between the quotes of the next step.
 _HARMLESS = str.maketrans({"'": "\u2019", '"': "\u201d", "\\": "/", "¦": None, "§": None, "¨": None})
@@ -77,6 +78,11 @@ class Call:
         """The Status box, which a step may send without quotes."""
         given = at(self.document, "Status")
         return str(given).lower() if isinstance(given, bool) else self.field("status")
+
+    @property
+    def impersonal(self) -> dict[str, Any]:
+        """Only the ids, the plan, the quantity and the dates. A vendor's own sequence may send anything else."""
+        return {name: value for name, value in self.document.items() if _IMPERSONAL.fullmatch(name)}
 
     def field(self, name: str) -> str | None:
         return _present(text(self.document, wire_name(name)))

@@ -73,12 +73,12 @@ def correct(
         stored = meters.load(key)
         if stored is None:
             return None
-        draft, said = Draft(ports, stored, subscription), (entry.reason, entry.operator, entry.at)
+        draft = Draft(ports, stored, subscription)
         if kind == "write_off":
             draft.withdraw("it was written off")
-            changed = corrections.written_off(draft.meter, *said)
+            changed = corrections.written_off(draft.meter, entry)
         else:
-            changed = corrections.settled(draft.meter, draft.entries, *said)
+            changed = corrections.settled(draft.meter, draft.entries, entry)
         if changed is None:
             return None
         draft.meter = changed

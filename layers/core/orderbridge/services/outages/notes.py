@@ -67,7 +67,9 @@ def send(ports: Ports, peer: str) -> None:
 def _held(ports: Ports, waiting: Waiting) -> Note:
     name, setback = waiting.id, waiting.setback
     commands = (f"subscriptions show {name}", f"retry {name}", f"reject {name} --reason '...'")
-    message = _message(ports, [f"{name} is held at {setback.step}: {setback.detail}"], *commands)
+    message = _message(
+        ports, [f"{name} is held at {setback.step}: {setback.detail}"], *commands, page=f"/subscriptions/{name}"
+    )
     return Note(subject=f"Needs attention: {name}", message=message)
 
 
@@ -76,5 +78,5 @@ def _listed(title: str, waiting: Sequence[Waiting]) -> list[str]:
     return ["", f"{title} ({len(waiting)}):", *lines] if waiting else []
 
 
-def _message(ports: Ports, lines: Sequence[str], *commands: str) -> str:
-    return "\n".join([*lines, "", *command_lines(ports, *commands)])
+def _message(ports: Ports, lines: Sequence[str], *commands: str, page: str = "") -> str:
+    return "\n".join([*lines, "", *command_lines(ports, *commands, page=page)])

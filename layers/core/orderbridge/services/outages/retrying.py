@@ -1,5 +1,8 @@
 """An operator's retry of everything, at the pace of a recovery."""
 
+from dataclasses import replace
+
+from orderbridge.domain.author import NOBODY, Author
 from orderbridge.domain.outage import WAVE_SECONDS, WAVE_SIZE
 from orderbridge.domain.steps import Clarify
 from orderbridge.errors import Problem
@@ -10,26 +13,28 @@ from orderbridge.storage.subscriptions import Subscriptions
 _AT_ONCE = WAVE_SIZE * (MAX_DELAY_SECONDS // WAVE_SECONDS)
 
 
-def request(ports: Ports, marketplace: str | None) -> None:
+def request(ports: Ports, marketplace: str | None, author: Author = NOBODY) -> None:
     if marketplace is not None and ports.configured(marketplace) is None:
         raise Problem(
             404, f"There is no such marketplace: the configuration has {', '.join(ports.config.marketplaces)}."
         )
-    ports.queues.task(Task(Chore.RETRY_ALL, marketplace or ""))
+    ports.queues.task(Task(Chore.RETRY_ALL, marketplace or "", **dict(author)))
 
 
-def plan(ports: Ports, marketplace: str, after: str) -> None:
+def plan(ports: Ports, task: Task) -> None:
     """Queue as many waves as a task's delay can space out, and then a task that plans the rest."""
+    marketplace, after = task.subject, task.argument or ""
     failing = (each for each in Subscriptions(ports.table).troubled() if each.setbacks and each.id > after)
     ids = sorted({each.id for each in failing if marketplace in {"", each.marketplace}})
     for number, start in enumerate(range(0, min(len(ids), _AT_ONCE), WAVE_SIZE)):
-        ports.queues.task(Task(Chore.RETRY, " ".join(ids[start : start + WAVE_SIZE])), number * WAVE_SECONDS)
+        wave = replace(task, chore=Chore.RETRY, subject=" ".join(ids[start : start + WAVE_SIZE]), argument=None)
+        ports.queues.task(wave, number * WAVE_SECONDS)
     if len(ids) > _AT_ONCE:
-        ports.queues.task(Task(Chore.RETRY_ALL, marketplace, ids[_AT_ONCE - 1]), MAX_DELAY_SECONDS)
+        ports.queues.task(replace(task, argument=ids[_AT_ONCE - 1]), MAX_DELAY_SECONDS)
 
 
-def retry(ports: Ports, ids: list[str]) -> None:
-    for each in Subscriptions(ports.table).get_many(ids).values():
+def retry(ports: Ports, task: Task) -> None:
+    for each in Subscriptions(ports.table).get_many(task.subject.split()).values():
         # A question is looked at again, but a retry of everything is no answer to it.
         held = any(setback.held and setback.step != Clarify.name for setback in each.setbacks)
-        ports.queues.hint(Hint(each.id, Command.RETRY if held else Command.HURRY))
+        ports.queues.hint(Hint(each.id, Command.RETRY if held else Command.HURRY, None, task.operator, task.note))

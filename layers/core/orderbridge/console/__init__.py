@@ -1,0 +1,1 @@
+"""The web console. It is one more caller of the services, and has no rule of its own."""

@@ -1,0 +1,94 @@
+"""Calls that bill, and that are unknown, refused or stuck at their marketplace."""
+
+from itertools import islice
+
+from orderbridge import exact_json
+from orderbridge.console import wording
+from orderbridge.console.visit import Page, Pages, Question, Visit
+from orderbridge.domain.outbox import Kind, OutboxEntry, Resolution, SendState
+from orderbridge.domain.statement import amounts_of
+from orderbridge.errors import Problem
+from orderbridge.marketplaces.reading import checked_id
+from orderbridge.services import outbox
+from orderbridge.storage.outbox import Outbox
+
+pages = Pages()
+_PAGE = 50
+_RESOLVE = "/calls/{id}/{resolution:" + "|".join(Resolution) + "}"
+
+
+@pages.view("/calls")
+def listed(visit: Visit) -> Page:
+    after = checked_id(visit.text("cursor")) or ""
+    found = list(islice(Outbox(visit.ports.table).troubled(after), _PAGE + 1))
+    values = {
+        "items": [(each, _what(each)) for each in found[:_PAGE]],
+        "next": len(found) > _PAGE and f"/calls?cursor={found[_PAGE - 1].id}",
+        "first": after and "/calls",
+    }
+    return Page("calls", values)
+
+
+@pages.view("/calls/{id}")
+def show(visit: Visit) -> Page:
+    entry = outbox.find(visit.ports, visit.path["id"]).value
+    values = {
+        "it": entry,
+        "what": _what(entry),
+        "look_for": _look_for(entry),
+        "request": exact_json.dumps(entry.document, indent=2, ascii_only=False),
+        "resolutions": list(Resolution) if entry.is_resolvable else [Resolution.DISCARD] * entry.needs_person,
+    }
+    return Page("call", values)
+
+
+@pages.view(_RESOLVE)
+def ask(visit: Visit) -> Question:
+    entry = outbox.find(visit.ports, visit.path["id"]).value
+    what, place, back = _what(entry), entry.marketplace, f"/calls/{entry.id}"
+    match Resolution(visit.path["resolution"]):
+        case Resolution.ARRIVED:
+            said = (
+                f"{what} counts as billed, and is not sent again. If {place} does not have it, it is never billed.",
+            )
+            extra = ("order_id", f"The order's id at {place}, to follow it") if entry.kind is Kind.ORDER else None
+            return Question("Did it arrive?", said, "It arrived", back, extra=extra)
+        case Resolution.SEND_AGAIN:
+            said = (f"{what} is sent to {place} again. If it is there already, the customer is billed twice.",)
+            return Question("Send it again?", said, "Send it again", back, True)
+        case Resolution.DISCARD:
+            return Question("Discard it?", (f"{what} is dropped, and never sent again.",), "Discard it", back, True)
+
+
+@pages.change(_RESOLVE, "resolved")
+def resolve(visit: Visit) -> None:
+    order_id = visit.text("order_id")
+    if order_id and not checked_id(order_id):
+        raise Problem(422, "That is not an order's id. Nothing was changed.")
+    result = {"order_id": order_id} if order_id else {}
+    outbox.resolve(visit.ports, visit.path["id"], Resolution(visit.path["resolution"]), result, visit.author)
+
+
+def _what(entry: OutboxEntry) -> str:
+    if entry.kind is Kind.REPORT:
+        report = entry.document
+        return f"A report of {wording.figure(report['increment'])} {entry.name} for {wording.month(report['period'])}"
+    amounts = " and ".join(f"{wording.figure(each.amount)} {each.currency or ''}".strip() for each in amounts_of(entry))
+    name = f"{entry.name.lower()} order" if entry.kind is Kind.ORDER else entry.name.replace("-", " ")
+    return f"The {name}" + (f" of {amounts}" if amounts else "")
+
+
+def _look_for(entry: OutboxEntry) -> str | None:
+    if not (entry.is_resolvable or entry.needs_person):
+        return None
+    if entry.todo:
+        return wording.sentence(entry.todo)
+    if entry.state is SendState.REFUSED:
+        return "It was not taken, so nothing was billed. Mend the cause and send it again, or discard it."
+    when = f"from about {wording.moment(entry.sent_at or entry.created_at)} UTC"
+    sign = {
+        Kind.REPORT: f"this subscription's usage of {entry.name}, for an entry of this size {when}",
+        Kind.ACTION: f"this subscription's invoices and plan, for this change {when}",
+        Kind.ORDER: f"this account's orders, for one like this {when}",
+    }[entry.kind]
+    return f"At {entry.marketplace}, look in {sign}. If it is there, it arrived. If not, send it again."

@@ -1,0 +1,41 @@
+"""Home: what needs a person, the last 30 days, and each marketplace's health."""
+
+from orderbridge.console import under_way, wording
+from orderbridge.console.charts import Chart
+from orderbridge.console.needs import needs
+from orderbridge.console.visit import Page, Pages, Visit
+from orderbridge.services import schedule, survey
+from orderbridge.services.outages import retrying
+from orderbridge.storage.days import Days, median_seconds
+
+pages = Pages()
+_SHOWN, _DAYS = 25, 30
+
+
+@pages.view("")
+def home(visit: Visit) -> Page:
+    ports = visit.ports
+    found, days = survey.survey(ports), Days(ports.table).until(ports.now().date(), _DAYS)
+    listed = list(needs(found, ports.dead_letters.count(), ports.usage_alarm_seconds))
+    values = {
+        "needs": listed[:_SHOWN],
+        "more": max(len(listed) - _SHOWN, 0),
+        "survey": found,
+        "under_way": under_way.commands(ports, (each.subscription for each in listed[:_SHOWN] if each.subscription)),
+        "orders": sum(each.orders for each in days),
+        "median": median_seconds(days),
+        "orders_chart": Chart.of([(each.day, each.orders) for each in days], lambda n: wording.count(int(n), "order")),
+        "delivery_chart": Chart.of([(each.day, median_seconds([each])) for each in days], wording.duration),
+        "marketplaces": ports.config.marketplaces,
+    }
+    return Page("home", values)
+
+
+@pages.change("/poll", "polling")
+def poll(visit: Visit) -> None:
+    schedule.hurry(visit.ports, full=False)
+
+
+@pages.change("/retry", "retrying")
+def retry_all(visit: Visit) -> None:
+    retrying.request(visit.ports, None, visit.author)

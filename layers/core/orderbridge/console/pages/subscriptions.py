@@ -1,0 +1,116 @@
+"""Finding a subscription, looking at it, and giving it a command."""
+
+from itertools import islice
+from urllib.parse import urlencode
+
+from orderbridge.console import under_way, wording
+from orderbridge.console.visit import Page, Pages, Question, Visit
+from orderbridge.domain.commands import objection
+from orderbridge.domain.statement import BillingCall, MetricLine
+from orderbridge.domain.subscription import OPENING, State, Subscription
+from orderbridge.domain.view import SubscriptionView
+from orderbridge.errors import Problem
+from orderbridge.messages import Command
+from orderbridge.services import finding, operate, submissions, usage
+from orderbridge.storage.subscriptions import Subscriptions
+from orderbridge.storage.usage import Meters
+from orderbridge.validation import is_https
+
+pages = Pages()
+_PAGE, _CALLS = 25, 50
+_COMMANDS = (Command.APPROVE, Command.RETRY, Command.SET_URL, Command.REJECT, Command.END, Command.ERASE)
+_COMMAND = "/subscriptions/{id}/{command:" + "|".join(_COMMANDS) + "}"
+
+
+@pages.view("/subscriptions")
+def listed(visit: Visit) -> Page:
+    ports, filters = visit.ports, {name: visit.text(name) for name in ("q", "state", "marketplace")}
+    if filters["state"] not in {"", *State} or filters["marketplace"] not in {"", *ports.config.marketplaces}:
+        raise Problem(400, "There is no such state or marketplace to filter by.")
+    found, cursor = finding.find(
+        ports,
+        q=filters["q"] or None,
+        state=State(filters["state"]) if filters["state"] else None,
+        marketplace=filters["marketplace"] or None,
+        cursor=visit.text("cursor") or None,
+        limit=_PAGE,
+    )
+    given = {name: value for name, value in filters.items() if value}
+    values = {
+        "items": [SubscriptionView.of(each, ports.config.plan_names) for each in found],
+        "filters": filters,
+        "states": list(State),
+        "marketplaces": ports.config.marketplaces,
+        "next": cursor and "/subscriptions?" + urlencode(given | {"cursor": cursor}),
+        "first": visit.text("cursor") and "/subscriptions?" + urlencode(given),
+    }
+    return Page("subscriptions", values)
+
+
+@pages.view("/subscriptions/{id}")
+def show(visit: Visit) -> Page:
+    ports, stored = visit.ports, operate.subscription(visit.ports, visit.path["id"])
+    tallies = usage.tallies(ports, [each.value for each in Meters(ports.table).of(stored.id)])
+    values = {
+        "it": operate.detail(ports, stored.id),
+        "ordered_at": stored.ordered_at or stored.created_at,
+        "history": Subscriptions(ports.table).history(stored.id)[::-1],
+        "usage": [(each.period, MetricLine.of(each)) for each in sorted(tallies, key=lambda t: t.period, reverse=True)],
+        "calls": [BillingCall.of(each) for each in islice(submissions.actions(ports, stored.id, ""), _CALLS)],
+        "commands": [each for each in _COMMANDS if _applies(stored, each)],
+        "under_way": under_way.commands(ports, [stored.id]),
+    }
+    return Page("subscription", values)
+
+
+def _applies(stored: Subscription, command: Command) -> bool:
+    if command is Command.RETRY:
+        return any(each.step != "clarify" for each in stored.setbacks)
+    done = {Command.END: stored.ending and stored.tenant, Command.ERASE: stored.erased_at}.get(command)
+    return objection(stored, command) is None and not done
+
+
+@pages.view(_COMMAND)
+def ask(visit: Visit) -> Question:
+    stored, command = operate.subscription(visit.ports, visit.path["id"]), Command(visit.path["command"])
+    view, back = SubscriptionView.of(stored), f"/subscriptions/{stored.id}"
+    if reason := objection(stored, command):
+        raise Problem(409, f"That does not apply now: {reason}.")
+    name, held = wording.customer(view), (wording.cause(view.attention),) if view.attention else ()
+    match command:
+        case Command.APPROVE:
+            said = held or ("The tenant is created, and the marketplace starts to bill the customer.",)
+            return Question(f"Approve {name}?", said, "Approve", back)
+        case Command.RETRY:
+            return Question(f"Retry {name}?", (*held, "The step is tried again at once."), "Retry", back)
+        case Command.SET_URL:
+            said = ("The marketplace shows the customer the new address, where it can.",)
+            return Question(f"Change the address of {name}?", said, "Change it", back, extra=("url", "New address"))
+        case Command.REJECT:
+            order = "The order is refused, and any tenant that was made for it is removed."
+            said = (order if stored.state in OPENING else "What the marketplace asks for is not carried out.",)
+            return Question(f"Reject {name}?", said, "Reject", back, True, "Reason, which the customer sees")
+        case Command.END:
+            return Question(f"End {name}?", _ending(visit, stored), "End the subscription", back, True)
+    said = ("Its customer's name, address, orders and parameters are removed for good. Ids and billed figures stay.",)
+    return Question(f"Erase the personal data of {name}?", said, "Erase it", back, True)
+
+
+def _ending(visit: Visit, stored: Subscription) -> tuple[str, ...]:
+    tallies = usage.tallies(visit.ports, [each.value for each in Meters(visit.ports.table).of(stored.id)])
+    unbilled = [f"{wording.figure(each.pending)} {each.metric}" for each in tallies if each.pending > 0]
+    return (
+        "The tenant and its data are removed at once. This cannot be undone." if stored.tenant else "It stays closed.",
+        f"{stored.marketplace} goes on billing the customer until the subscription is cancelled there too.",
+        *([f"Usage that is not billed yet may never be: {', '.join(unbilled)}."] if unbilled else []),
+    )
+
+
+@pages.change(_COMMAND, "queued")
+def give(visit: Visit) -> None:
+    command, argument = Command(visit.path["command"]), None
+    if command is Command.REJECT:
+        argument = visit.required("reason")
+    elif command is Command.SET_URL and not is_https(argument := visit.text("url")):
+        raise Problem(422, "The address must start with https://. Nothing was changed.")
+    under_way.give(visit, visit.path["id"], command, argument)

@@ -1,0 +1,117 @@
+"""The product's terms, in the words of those who approve, support and bill."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Any
+from urllib.parse import urlsplit
+
+from orderbridge.domain import masking
+from orderbridge.domain.subscription import Entry
+from orderbridge.domain.view import Attention, SubscriptionView
+from orderbridge.errors import Cause
+
+NOTICES = {
+    "queued": "Your command was sent. It takes effect in a moment.",
+    "approved": "Your approval was sent. It takes effect in a moment.",
+    "retrying": "Everything that is held is being tried again, a few at a time.",
+    "polling": "The marketplaces are being read now.",
+    "voided": "The events are voided.",
+    "corrected": "The ledger is corrected.",
+    "resolved": "The call is resolved.",
+    "redriven": "The dead letters are back on their queues.",
+}
+_STEPS = {
+    "read": "Reading the order",
+    "validate": "Validating the order",
+    "provision": "Creating the tenant",
+    "change": "Changing the tenant",
+    "suspend": "Suspending the tenant",
+    "resume": "Resuming the tenant",
+    "deprovision": "Removing the tenant",
+}
+_CAUSES = {
+    Cause.UNAUTHORIZED: "fails because our credentials are not accepted",
+    Cause.BAD_REPLY: "gets an answer that cannot be used",
+    Cause.REFUSED: "was refused",
+    Cause.DEADLINE: "has taken too long",
+    Cause.CONFIGURATION: "needs a setting",
+}
+_EVENTS = {
+    "received": "Order received",
+    "adopted": "Found already running",
+    "provisioned": "Tenant created",
+    "deprovisioned": "Tenant removed",
+    "failed": "A step failed",
+    "held": "Held",
+    "kept": "Ended, and the tenant is kept",
+    "url_set": "Address changed",
+    "reopened": "Wanted again",
+    "erased": "Personal data erased",
+}
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?", "!")) else ".")
+
+
+def cause(attention: Attention) -> str:
+    if attention.step == "clarify":
+        return sentence(attention.detail)
+    step = _STEPS.get(attention.step, "Telling the marketplace")
+    return sentence(f"{step} {_CAUSES.get(attention.cause, 'keeps failing')}: {attention.detail}")
+
+
+def customer(subscription: SubscriptionView) -> str:
+    return subscription.customer.name or subscription.customer.email or subscription.id
+
+
+def plan(subscription: SubscriptionView) -> str:
+    return subscription.plan_name or subscription.plan or subscription.product or ""
+
+
+def label(name: object) -> str:
+    return str(name).replace("_", " ").capitalize()
+
+
+def event(entry: Entry) -> str:
+    return _EVENTS.get(entry.event) or label(entry.event)
+
+
+def duration(seconds: float) -> str:
+    for size, unit in ((86400, "day"), (3600, "hour"), (60, "minute")):
+        if seconds >= 1.5 * size:
+            return f"{round(seconds / size)} {unit}s"
+    return "1 second" if round(seconds) == 1 else f"{round(seconds)} seconds"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def figure(value: Decimal | int | None) -> str:
+    return "" if value is None else f"{Decimal(value):,f}"
+
+
+def moment(value: datetime | None) -> str:
+    return f"{value.astimezone(UTC).day} {value.astimezone(UTC):%b %Y, %H:%M}" if value else ""
+
+
+def month(period: str) -> str:
+    return f"{datetime.fromisoformat(f'{period}-01'):%B %Y}"
+
+
+def host(url: str) -> str:
+    """The rest of a tenant's address may be a login link."""
+    return urlsplit(url).hostname or ""
+
+
+def discreet(value: str, name: str = "") -> str:
+    """Without what looks like a password or a login link, by itself or by its name."""
+    return masking.MASK if masking.masked(f"{name}=x") != f"{name}=x" else masking.masked(value)
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    each.__name__: each
+    for each in (sentence, cause, customer, plan, label, event, duration, figure, moment, month, host, discreet)
+} | {"counted": count}

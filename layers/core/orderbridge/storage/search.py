@@ -1,0 +1,30 @@
+"""A row for each word of each subscription, sorted so that a search is one short query."""
+
+from collections.abc import Iterable, Iterator
+
+from orderbridge.storage.table import Delete, Key, Put, Row, Table
+
+
+class SearchEntries:
+    """One by one and not in a transaction, which costs double: each change is safe to repeat."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    def add(self, subscription_id: str, words: Iterable[str]) -> None:
+        for word in sorted(words):
+            self._table.write(Put(Row(_key(word, subscription_id), "{}", "1"), None, unconditional=True))
+
+    def remove(self, subscription_id: str, words: Iterable[str]) -> None:
+        for word in sorted(words):
+            self._table.write(Delete(_key(word, subscription_id)))
+
+    def starting(self, start: str, after: str, page: int) -> Iterator[tuple[str, str]]:
+        """Each word that starts so, with its subscription, from just after a given pair."""
+        for row in self._table.query(_key(start, "").partition, start, after=after, page=page):
+            word, _, subscription_id = row.key.sort.partition(" ")
+            yield word, subscription_id
+
+
+def _key(word: str, subscription_id: str) -> Key:
+    return Key(f"search#{word[0]}", f"{word} {subscription_id}")
