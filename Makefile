@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv
 
-.PHONY: demo install test explore soak bench lint sam native-layer test-release openapi lock clean
+.PHONY: demo install test test-browser screenshot explore soak bench lint sam native-layer test-release openapi lock clean
 
 demo: install
 	$(BIN)/orderbridge demo
@@ -12,6 +12,13 @@ install: .venv/installed
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# These two need Chromium on the PATH.
+test-browser: install
+	$(BIN)/pytest tests/browser
+
+screenshot: install
+	$(BIN)/python -m tests.browser.screenshot docs/console.png
 
 explore: install
 	$(BIN)/python -m tests.explorer

@@ -38,6 +38,11 @@ def test_invoke_runs_each_function_here_against_the_stack(run, function):
     assert (result.returncode, reply.get("statusCode", 200) < 300, reply.get("batchItemFailures", [])) == (0, True, [])
 
 
+def test_invoke_runs_the_console_here_against_the_stack(run):
+    reply = json.loads(run("invoke", "console", "--event", ROOT / "events/console-sign-in.json").stdout)
+    assert (reply["statusCode"], "Set-Cookie" in reply["headers"]) == (303, True)
+
+
 def test_env_fills_in_the_file_for_sam_local_invoke(deployed, run):
     variables = json.loads(run("env").stdout)["Parameters"]
     assert set(variables) == set(json.loads((ROOT / "env.json").read_text())["Parameters"])

@@ -3,6 +3,7 @@ import re
 import signal
 import socket
 import subprocess
+import sys
 from itertools import takewhile
 from pathlib import Path
 
@@ -72,6 +73,23 @@ def test_it_sends_the_simulated_orders_to_a_provisioner_of_ones_own():
                 process.terminate()
     assert "signed with the secret in --secret" in said
     assert secret not in said
+    assert re.search(rf"^Console: http://127\S+/console \(sign in with {ADMIN_KEY}\)$", said, re.MULTILINE)
+
+
+def test_the_demo_names_the_command_that_keeps_it_up_and_that_shows_its_orders_in_the_console():
+    one_story = "from orderbridge_cli.demo import runner; del runner.STORIES[1:]; import orderbridge_cli.__main__"
+    command = [sys.executable, "-c", one_story, "demo"]
+    last = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1]
+    assert last.endswith(" demo --keep")
+    with subprocess.Popen([*command, "--keep"], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            console = next(line for line in process.stdout if line.startswith("Console: ")).split()[1]
+            key = re.search(r"the key (\S+)\.", next(process.stdout))[1]
+            cookie = httpx.post(f"{console}/sign-in", data={"key": key}, timeout=60).headers["Set-Cookie"]
+            page = httpx.get(f"{console}/subscriptions", headers={"Cookie": cookie.split(";")[0]}, timeout=60)
+        finally:
+            process.terminate()
+    assert ("Example Bakery" in page.text, process.returncode) == (True, 0)
 
 
 @pytest.mark.parametrize(

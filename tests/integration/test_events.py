@@ -4,17 +4,25 @@ import json
 
 import pytest
 
+from orderbridge.console.sessions import COOKIE
 from orderbridge_cli.project import FUNCTIONS
 from tests.support.lambdas import ROOT
 
 SAMPLES = sorted((ROOT / "events").glob("*.json"))
+SIGN_IN = ROOT / "events/console-sign-in.json"
 
 
 def test_every_function_has_a_sample():
     assert {path.stem.split("-")[0] for path in SAMPLES} == set(FUNCTIONS)
 
 
-@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
+def test_the_consoles_sample_signs_in(world):
+    reply = world.invoke("console", json.loads(SIGN_IN.read_text()))
+    assert (reply["statusCode"], reply["headers"]["Location"]) == (303, "../console")
+    assert reply["headers"]["Set-Cookie"].startswith(f"{COOKIE}=")
+
+
+@pytest.mark.parametrize("path", [each for each in SAMPLES if each != SIGN_IN], ids=lambda path: path.stem)
 def test_a_sample_event_is_served(world, avaplace, cloudesire, path):
     cloudesire.purchase("Acme")
     world.settle()

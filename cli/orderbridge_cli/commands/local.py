@@ -1,6 +1,8 @@
 """The commands that run the stack on this machine."""
 
 import os
+import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -31,6 +33,7 @@ app = typer.Typer()
 _EVENT_KEYS: dict[str, set[str]] = {
     "webhook": {"rawPath"},
     "api": {"rawPath", "requestContext"},
+    "console": {"rawPath", "requestContext"},
     "processor": {"Records"},
     "scheduler": set(),
     "deployment": {"job_id", "subscription", "run", "rounds"},
@@ -39,7 +42,11 @@ _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 @app.command()
-def demo() -> None:
+def demo(
+    keep: Annotated[
+        bool, typer.Option("--keep", help="Stay up afterwards, to show the orders in the console.")
+    ] = False,
+) -> None:
     """Deploy the stack on an emulator, place orders at simulated marketplaces, and print the statement."""
     output.say("Deploying template.yaml on MiniStack, with IAM enforced. The marketplaces are simulated.")
     quick = {"retry": runner.QUICK_RETRIES}
@@ -47,10 +54,19 @@ def demo() -> None:
         api, began = around.connect(box.api_url), datetime.now(UTC)
         passed = runner.play(api, around, runner.STORIES)
         runner.print_statements(api, began)
+        if passed:
+            output.say("Every order ended as it should.", "green")
+        else:
+            output.warn("Not every order ended as it should.", "red")
+        if keep:
+            with suppress(KeyboardInterrupt):
+                output.say(f"Console: {box.console_url}")
+                output.say(f"Sign in with the key {ADMIN_KEY}. Ctrl-C stops it, and leaves nothing behind.")
+                threading.Event().wait()
     if not passed:
-        output.warn("Not every order ended as it should.", "red")
         raise typer.Exit(1)
-    output.say("Every order ended as it should.", "green")
+    if not keep:
+        output.say(f"To see these orders in the web console, run: {_own_command()} demo --keep")
 
 
 @app.command()
@@ -91,6 +107,8 @@ def sandbox(
         # The stack is named, or a samconfig.toml in the working folder would name another.
         exported = box.emulator.aws_environment | {"ORDERBRIDGE_STACK": box.stack.name}
         output.say("AWS tools: export " + " ".join(map("=".join, exported.items())))
+        key = f"an admin key or an operator's key from {config}" if config else ADMIN_KEY
+        output.say(f"Console: {box.console_url} (sign in with {key})")
         output.say(f"API: {box.api_url}")
         threading.Event().wait()
 
@@ -139,6 +157,15 @@ def invoke(
                 list(map(str, command)), input=exact_json.dumps(payload).encode(), env=environment, check=False
             ).returncode
         )
+
+
+def _own_command() -> str:
+    """What to type to run this program again: after `make demo` it is not on the PATH."""
+    started = Path(sys.argv[0])
+    if started.name != "orderbridge":
+        return f"{shlex.quote(sys.executable)} -m orderbridge_cli"
+    on_path = shutil.which("orderbridge")
+    return "orderbridge" if on_path and started.samefile(on_path) else shlex.quote(sys.argv[0])
 
 
 def _own_provisioner(url: str, secret: str | None) -> dict[str, object]:

@@ -28,6 +28,10 @@ class Sandbox:
     stack: Stack
     api_url: str
 
+    @property
+    def console_url(self) -> str:
+        return f"{self.api_url}/console"
+
 
 @dataclass(frozen=True)
 class Surroundings:
