@@ -6,6 +6,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from orderbridge.messages import Hint, encode
 from orderbridge_cli.simulators.base import Standing
 from tests.browser.office import DESKTOP, OPERATOR_KEY, PHONE, VIEWER_KEY, sign_in
 
@@ -180,9 +181,34 @@ def flaws(page):
             for each in Axe().run(page).response["violations"]
             if each["impact"] in {"serious", "critical"}
         ]
-        if page.evaluate("document.documentElement.scrollWidth") > size["width"]:
+        if page.locator("html, .card").evaluate_all("all => all.some(it => it.scrollWidth > it.clientWidth)"):
             found.append(f"wider than {size['width']} pixels")
     return found
+
+
+def test_a_dead_letter_is_listed_and_put_back(office, page):
+    order = "ava:" + office.around.marketplaces["ava"].purchase("Example Post", notify=False)
+    office.box.emulator.client("sqs").send_message(
+        QueueUrl=office.box.stack.resource("HintDeadLetters"),
+        MessageBody=encode(Hint(order)),
+        MessageGroupId=order,
+        MessageDeduplicationId="1",
+    )
+    follow(page, "Dead letters")
+    expect(row(page, order)).to_be_visible()
+    assert flaws(page) == []
+    press(page, "Put them all back")
+    expect(page.get_by_text("There are none.")).to_be_visible()
+    office.reaches("active", order)
+
+
+def test_the_check_of_a_page_finds_a_picture_with_no_text_and_a_page_too_wide(page):
+    page.locator(".brand img").evaluate("it => { it.removeAttribute('alt'); it.style.minWidth = '600px' }")
+    assert [each.split(" at ")[0] for each in flaws(page)] == [
+        "light: image-alt",
+        "dark: image-alt",
+        "wider than 375 pixels",
+    ]
 
 
 def test_no_page_has_a_serious_axe_finding_in_light_or_dark_or_is_too_wide_for_a_phone(office, visitor):
