@@ -78,7 +78,7 @@ def as_toml(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> str:
     return "\n".join(lines + [as_toml(value, (*path, key)) for key, value in table.items() if isinstance(value, dict)])
 
 
-def _text(path: Path, encoding: str | None) -> str:
+def text_of(path: Path, encoding: str | None) -> str:
     """One --encoding serves all of a command's files, so it is not applied to one that is Unicode."""
     data = b"".join(text_files.blocks(path, 1 << 20))
     try:
@@ -90,11 +90,11 @@ def _text(path: Path, encoding: str | None) -> str:
 def _read(path: Path, environment: Mapping[str, str], encoding: str | None) -> tuple[dict[str, Any], dict[str, str]]:
     """The document, and by key what to say of each variable that is not set."""
     if (secrets := secrets_file(path)).is_file():
-        written = dotenv_values(stream=io.StringIO(_text(secrets, encoding)), interpolate=False)
+        written = dotenv_values(stream=io.StringIO(text_of(secrets, encoding)), interpolate=False)
         environment = {**{name: value for name, value in written.items() if value}, **environment}
     unset: dict[str, str] = {}
     try:
-        document = _expand(tomllib.loads(_text(path, encoding), parse_float=Decimal), "", environment, unset)
+        document = _expand(tomllib.loads(text_of(path, encoding), parse_float=Decimal), "", environment, unset)
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(f"{path}: is not TOML: {error}") from None
     except RecursionError:

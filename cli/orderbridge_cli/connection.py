@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from threading import Thread
+from typing import NoReturn
 
 import botocore.session
 import httpx
@@ -57,7 +58,7 @@ class Connection:
     def api(self) -> Api:
         if self.key and not (self.key.isascii() and self.key.isprintable()):
             raise CommandError("--key: holds a character that no key has")
-        return Api(self.client, self.url, self.key or self._admin_key())
+        return Api(self.client, self.url, self.key) if self.key else self._api_with_a_stored_key()
 
     def api_within(self, seconds: float) -> Api:
         """For a command that can do without a stack. Raises CommandError if none is found in that time."""
@@ -90,10 +91,21 @@ class Connection:
     def _stack_url(self) -> str:
         return self.stack.emulated_api_url or self.stack.config().api.public_url or self.stack.output("ApiUrl")
 
-    def _admin_key(self) -> str:
+    def _api_with_a_stored_key(self) -> Api:
+        url = self.url
         if self.api_url:
             raise CommandError("--api-url needs a key: give --key, or set ORDERBRIDGE_KEY.")
-        keys = self.stack.config().api.admin_keys
+        config = self.stack.config()
+        named = [each.key for each in config.operators.values() if each.role == "operator"]
+        keys = [*config.api.admin_keys, *named, *(each.key for each in config.operators.values())]
         if not keys:
-            raise CommandError("The stack's configuration has no api.admin_keys.")
-        return keys[0].get_secret_value()
+            raise CommandError("The stack's configuration has no api.admin_keys, and no operators.")
+        kind = _ReadingApi if len(named) > 1 and not config.api.admin_keys else Api
+        return kind(self.client, url, keys[0].get_secret_value())
+
+
+class _ReadingApi(Api):
+    """With the key of one of several operators, whose name must not be put on somebody else's command."""
+
+    def post(self, path: str, body: object = None, *, idempotency_key: str | None = None, **query: object) -> NoReturn:
+        raise CommandError("The stack has several operators, so say which you are: give --key, or set ORDERBRIDGE_KEY.")

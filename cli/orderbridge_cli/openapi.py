@@ -20,9 +20,16 @@ Document = dict[str, Any]
 # The routes leave these to the marketplace's adapter.
 _BODIES: dict[str, object] = {"post_action": ActionBody, "post_order": OrderRequest}
 _SECURITY: dict[Caller, list[Document]] = {
-    Caller.APP: [{"appKey": []}, {"adminKey": []}],
-    Caller.ADMIN: [{"adminKey": []}],
+    Caller.APP: [{"appKey": []}, {"adminKey": []}, {"operatorKey": []}],
+    Caller.ADMIN: [{"adminKey": []}, {"operatorKey": []}],
     Caller.MARKETPLACE: [{"metricsToken": []}],
+}
+_KEYS = {
+    "appKey": "One of `api.app_keys`.",
+    "adminKey": "One of `api.admin_keys`. It may do all that an operator may, and names nobody.",
+    "operatorKey": "The key of an `[operators.NAME]` with the role `operator`. Its commands are recorded with the name.",
+    "viewerKey": "The key of an `[operators.NAME]` with the role `viewer`. A route that changes something gives it 403.",
+    "metricsToken": "The token with which a marketplace pulls usage.",
 }
 
 
@@ -112,7 +119,7 @@ def document() -> Document:
         "paths": paths,
         "webhooks": webhooks,
         "components": {
-            "securitySchemes": dict.fromkeys(("appKey", "adminKey", "metricsToken"), bearer),
+            "securitySchemes": {name: bearer | {"description": text} for name, text in _KEYS.items()},
             "responses": {"Problem": problem},
             "schemas": schemas.definitions(),
         },
@@ -124,13 +131,18 @@ def _operation(route: Route, schemas: _Schemas) -> Document:
     parameters = [_parameter(each, "path") for each in re.findall(r"\{(\w+)\}", route.path)]
     parameters += [_parameter(each, "header") for each in route.headers]
     if route.query:
-        parameters += [_parameter(key, "query", each.is_required()) for key, each in route.query.model_fields.items()]
+        parameters += [
+            _parameter(key, "query", each.is_required())
+            | ({"description": each.description} if each.description else {})
+            for key, each in route.query.model_fields.items()
+        ]
+    is_read = route.method == "GET" and route.caller is not Caller.MARKETPLACE
     body = _BODIES.get(name, route.body)
     reply = {"description": "The result."} | schemas.content(route.reply, "serialization")
     return {
         "operationId": name,
         "summary": route.handler.__doc__,
-        "security": _SECURITY[route.caller],
+        "security": _SECURITY[route.caller] + ([{"viewerKey": []}] if is_read else []),
         "parameters": parameters,
         **({"requestBody": schemas.content(body, "validation")} if body else {}),
         "responses": {str(status): reply for status in (route.status, *route.other_statuses)}

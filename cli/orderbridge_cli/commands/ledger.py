@@ -9,7 +9,7 @@ import typer
 from orderbridge import exact_json
 from orderbridge_cli import output
 from orderbridge_cli.api_client import Api, segment
-from orderbridge_cli.commands.options import AsJson, SubscriptionId, connected
+from orderbridge_cli.commands.options import AsJson, Note, SubscriptionId, connected, noted
 from orderbridge_cli.connection import Connection
 from orderbridge_cli.doctor import usage_remedy
 from orderbridge_cli.errors import CommandError
@@ -106,11 +106,12 @@ def void(
     ids: Annotated[list[str], typer.Argument(metavar="EVENT...", help="The events' ids. `usage events` lists them.")],
     reason: Reason,
     as_json: AsJson = False,
+    note: Note = None,
 ) -> None:
     """Take events back. They stay listed, and a replay of one counts for nothing."""
     results, ids = [], list(dict.fromkeys(ids))
     for start in range(0, len(ids), _VOIDS_AT_ONCE):
-        body = {"events": ids[start : start + _VOIDS_AT_ONCE], "reason": reason}
+        body = {"events": ids[start : start + _VOIDS_AT_ONCE], "reason": reason} | noted(note)
         results += connection.api.post(_path(subscription, "/void"), body)["results"]
     rows = [(each["id"], each["status"], each["reason"]) for each in results]
     output.print_rows({"results": results}, ("Event", "Result", "Why"), rows, as_json=as_json)
@@ -128,9 +129,10 @@ def write_off(
     period: Period = None,
     metric: MetricName = None,
     as_json: AsJson = False,
+    note: Note = None,
 ) -> None:
     """Give up billing the usage that has not reached its marketplace. This cannot be undone."""
-    body = {"reason": reason} | _figure(period, metric)
+    body = {"reason": reason} | noted(note) | _figure(period, metric)
     _print_tallies(connection.api.post(_path(subscription, "/write-off"), body), as_json=as_json)
 
 
@@ -143,9 +145,10 @@ def settle(
     period: Period = None,
     metric: MetricName = None,
     as_json: AsJson = False,
+    note: Note = None,
 ) -> None:
     """Say that you have credited the customer for what was over-billed. Later usage is then billed in full."""
-    body = {"reason": reason} | _figure(period, metric)
+    body = {"reason": reason} | noted(note) | _figure(period, metric)
     _print_tallies(connection.api.post(_path(subscription, "/settle"), body), as_json=as_json)
 
 
@@ -185,7 +188,8 @@ def _warn_of_problems(tallies: Sequence[dict[str, Any]]) -> None:
 
 def _by(entry: dict[str, Any]) -> str:
     author = f" by {entry['operator']}" if entry.get("operator") else ""
-    return f"on {entry['at'][:10]}{author}: {entry['reason']}"
+    note = f" (note: {entry['note']})" if entry.get("note") else ""
+    return f"on {entry['at'][:10]}{author}: {entry['reason']}{note}"
 
 
 def _figure(period: datetime | None, metric: str | None) -> dict[str, str]:

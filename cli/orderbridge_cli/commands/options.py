@@ -20,6 +20,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a ta
 Encoding = Annotated[
     str | None, typer.Option(help="Of a file that is neither Unicode nor plainly Western, such as cp1250.")
 ]
+Note = Annotated[str | None, typer.Option(help="Kept with your name, for other operators.")]
 MarketplaceName = Annotated[str, typer.Argument(metavar="MARKETPLACE", help="Its name in the configuration.")]
 SubscriptionId = Annotated[str, typer.Argument(metavar="SUBSCRIPTION", help="Such as desire:2388.")]
 IdempotencyKey = Annotated[
@@ -38,9 +39,14 @@ _FINDERS = [
     _finder("profile", None, "The AWS profile. Default: the environment's, or else samconfig.toml's."),
     _finder("region", "AWS_REGION", "The AWS region. Default: samconfig.toml's, or else the profile's."),
     _finder("api_url", "ORDERBRIDGE_API_URL", "The API's URL, instead of a stack and AWS credentials."),
-    _finder("key", "ORDERBRIDGE_KEY", "An admin key, for use with --api-url."),
+    _finder("key", "ORDERBRIDGE_KEY", "Your operator's key, or an admin key. --api-url needs one."),
 ]
 _ENCODING = inspect.Parameter("encoding", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Encoding)
+
+
+def noted(note: str | None) -> dict[str, str]:
+    """For a command's body."""
+    return {"note": note} if note else {}
 
 
 def http_client() -> httpx.Client:

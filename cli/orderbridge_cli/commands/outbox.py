@@ -9,7 +9,7 @@ import typer
 from orderbridge import exact_json
 from orderbridge_cli import output
 from orderbridge_cli.api_client import Api, segment
-from orderbridge_cli.commands.options import AsJson, connected
+from orderbridge_cli.commands.options import AsJson, Note, connected, noted
 from orderbridge_cli.connection import Connection
 
 app = typer.Typer(help="Calls that bill, whose outcome needs a person.", no_args_is_help=True)
@@ -46,6 +46,7 @@ def resolve(
     as_json: AsJson = False,
     restored: Annotated[bool, typer.Option("--restored", help="Every entry that a restore has held.")] = False,
     marketplace: Annotated[str | None, typer.Option(help="With --restored: only this marketplace's.")] = None,
+    note: Note = None,
 ) -> None:
     """Settle entries that are unknown or refused. Look at the marketplace first: sending again can bill twice."""
     if bool(entries) == restored or (marketplace and not restored) or (order_id and restored):
@@ -53,7 +54,7 @@ def resolve(
             "name the entries, or give --restored. --marketplace goes with it, and --order-id does not."
         )
     entries = entries or _held_by_restore(connection.api, marketplace)
-    body = {"resolution": word.replace("-", "_"), "order_id": order_id}
+    body = {"resolution": word.replace("-", "_"), "order_id": order_id} | noted(note)
     resolved = [connection.api.post(f"/v1/outbox/{segment(entry)}/resolve", body) for entry in entries]
     print_entries(resolved, as_json=as_json)
 
@@ -90,7 +91,14 @@ def print_entry(entry: dict[str, Any], *, as_json: bool) -> None:
     shown = {
         name: exact_json.dumps(value) if isinstance(value, dict) else value for name, value in entry.items() if value
     }
-    output.print_rows(entry, ("", ""), list(shown.items()), as_json=as_json)
+    resolutions = [("resolved", _resolution(each)) for each in shown.pop("resolutions", None) or ()]
+    output.print_rows(entry, ("", ""), [*shown.items(), *resolutions], as_json=as_json)
+
+
+def _resolution(said: Any) -> str:
+    author = f" by {said['operator']}" if said["operator"] else ""
+    note = f": {said['note']}" if said["note"] else ""
+    return f"{said['resolution'].replace('_', '-')} at {output.moment(said['at'])} UTC{author}{note}"
 
 
 def _is_moving(entry: dict[str, Any]) -> bool:

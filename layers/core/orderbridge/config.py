@@ -28,8 +28,8 @@ from orderbridge.settings import (
 from orderbridge.telemetry import log
 from orderbridge.validation import mistakes
 
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
-_NAME_RULE = "a name is up to 64 letters, digits, '_', '.' and '-'"
+NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+NAME_RULE = "a name is up to 64 letters, digits, '_', '.' and '-'"
 
 
 class ConfigError(OrderbridgeError):
@@ -93,7 +93,7 @@ class Config:
             found += _plan_mistakes(common) + _metric_mistakes(common) + _operator_mistakes(common)
         for section in ("metrics", "plans", "operators"):
             found += [
-                f"{section}.{name}: {_NAME_RULE}" for name in _tables(document, section) if not _NAME.fullmatch(name)
+                f"{section}.{name}: {NAME_RULE}" for name in _tables(document, section) if not NAME.fullmatch(name)
             ]
         marketplaces = {}
         for name, table in _tables(document, "marketplaces").items():
@@ -165,8 +165,8 @@ def _operator_mistakes(common: _Common) -> list[str]:
 
 
 def _marketplace(name: str, table: Mapping[str, Any]) -> MarketplaceSettings:
-    if not _NAME.fullmatch(name):
-        raise ConfigError(f"marketplaces.{name}: {_NAME_RULE}")
+    if not NAME.fullmatch(name):
+        raise ConfigError(f"marketplaces.{name}: {NAME_RULE}")
     if name == "provisioner":
         raise ConfigError("marketplaces.provisioner: metrics use that name for the provisioner; choose another")
     if table.get("kind") not in registry.KINDS:

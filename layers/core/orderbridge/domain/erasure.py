@@ -1,17 +1,30 @@
 """A closed subscription without its personal data. Ids, plans, quantities and prices stay."""
 
+import re
+from collections.abc import Iterable
 from datetime import datetime
+from typing import TypeVar
 
+from orderbridge import exact_json
+from orderbridge.domain.outbox import Kind, OutboxEntry
 from orderbridge.domain.subscription import Actor, Entry, Subscription
 from orderbridge.domain.terms import Customer
+from orderbridge.domain.value import Value
+
+V = TypeVar("V", bound=Value)
+
+ERASED = "[erased]"
 
 
 def erased(stored: Subscription, by: Actor, now: datetime) -> Subscription:
+    customer_id = stored.terms.customer.id
     return stored.but(unpublished=tuple(map(without_text, stored.unpublished))).record(
         "erased",
         by,
         now,
-        terms=stored.terms.but(customer=Customer(id=stored.terms.customer.id), parameters={}),
+        terms=stored.terms.but(customer=Customer(id=None if is_address(customer_id) else customer_id), parameters={}),
+        references={name: value for name, value in stored.references.items() if not is_address(value)},
+        job=None,
         application_url=None,
         delivery=None,
         reason=None,
@@ -28,3 +41,44 @@ def erased(stored: Subscription, by: Actor, now: datetime) -> Subscription:
 def without_text(entry: Entry) -> Entry:
     """A reason, a cause or a note may name anybody."""
     return entry.but(detail=None, note=None)
+
+
+def is_address(value: object) -> bool:
+    """Some marketplaces take a person's e-mail address for their id."""
+    return isinstance(value, str) and "@" in value
+
+
+class Mentions:
+    """Takes a customer's names and addresses out of the text in billing records, whose other words stay."""
+
+    def __init__(self, customers: Iterable[Customer]) -> None:
+        known = {
+            text for each in customers for text in (each.name, each.email, is_address(each.id) and each.id) if text
+        }
+        longest_first = "|".join(map(re.escape, sorted(known, key=len, reverse=True))) or "(?!)"
+        self._pattern = re.compile(rf"(?<!\w)(?:{longest_first})(?!\w)", re.IGNORECASE)
+
+    def out_of(self, text: str | None) -> str | None:
+        return text and self._pattern.sub(ERASED, text)
+
+    def out_of_fields(self, value: V, *names: str) -> V:
+        return value.but(**{name: self.out_of(getattr(value, name)) for name in names})
+
+    def out_of_call(self, entry: OutboxEntry) -> OutboxEntry:
+        resolutions = tuple(self.out_of_fields(each, "note") for each in entry.resolutions)
+        entry = self.out_of_fields(entry, "detail").but(resolutions=resolutions)
+        if entry.kind is Kind.REPORT:
+            return entry.but(result=entry.result and self._out_of_json(entry.result))
+        return entry.but(body=self._out_of_json(entry.body)) if "lines" in entry.document else entry
+
+    def _out_of_json(self, text: str) -> str:
+        def cleared(value: object) -> object:
+            match value:
+                case dict():
+                    return {name: cleared(each) for name, each in value.items()}
+                case list():
+                    return list(map(cleared, value))
+            return self.out_of(value) if isinstance(value, str) else value
+
+        document = exact_json.loads(text)
+        return text if (changed := cleared(document)) == document else exact_json.dumps(changed)

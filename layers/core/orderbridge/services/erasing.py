@@ -1,37 +1,57 @@
 """Removing a subscription's personal data from the items beside it."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from orderbridge import exact_json
-from orderbridge.domain.erasure import without_text
+from orderbridge.domain.erasure import Mentions, without_text
 from orderbridge.domain.job import Operation, job_id
+from orderbridge.domain.meter import Meter
+from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.subscription import Subscription
-from orderbridge.domain.terms import Terms
+from orderbridge.domain.terms import Customer, Terms
 from orderbridge.domain.value import digest
 from orderbridge.marketplaces.protocol import StoresOrders
+from orderbridge.services import submissions
+from orderbridge.services.ledger import listing
 from orderbridge.services.ports import Ports
 from orderbridge.storage.jobs import JobProgress, JobRequest, JobRequests
+from orderbridge.storage.outbox import Outbox
 from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge.storage.table import Delete
+from orderbridge.storage.usage import Counted, CountedEvents, Meters
 
 _MAX_TRACED = 200
 
 
 def erase_beside(ports: Ports, before: Subscription) -> None:
     """It is safe to repeat, and comes before the subscription itself, whose terms lead to its oldest jobs."""
-    marketplace = ports.configured(before.marketplace)
-    if isinstance(marketplace, StoresOrders):
-        marketplace.erase(before)
+    erase_orders(ports, before)
     Subscriptions(ports.table).rewrite_history(before.id, without_text)
+    jobs = list(_jobs(ports, before))
+    earlier = (Customer(**exact_json.loads(each.data)["subscription"]["customer"]) for each in jobs)
+    mentions = Mentions([before.terms.customer, *earlier])
+    _clear_calls(ports, before.id, mentions)
+    _clear_ledger(ports, before.id, mentions)
     # Oldest first, so that after a crash the rest can still be traced.
-    unlisted = [each.job_id for each in _traced_jobs(ports, before)][::-1]
-    for name in (*unlisted, *before.jobs):
+    for name in dict.fromkeys([*(each.job_id for each in reversed(jobs)), *before.jobs]):
         ports.table.write(Delete(JobProgress.key(name)), Delete(JobRequests.key(name)))
 
 
-def _traced_jobs(ports: Ports, before: Subscription) -> Iterator[JobRequest]:
-    """Format 1 listed no jobs. Their ids are derived, so they are found by going back through each change."""
+def erase_orders(ports: Ports, subscription: Subscription) -> None:
+    marketplace = ports.configured(subscription.marketplace)
+    if isinstance(marketplace, StoresOrders):
+        marketplace.erase(subscription)
+
+
+def _jobs(ports: Ports, before: Subscription) -> Iterator[JobRequest]:
+    """Newest first. Format 1 listed none, but their ids are derived, so they are found by undoing each change."""
     requests, terms = JobRequests(ports.table), before.terms
+    listed = requests.load_many(map(requests.key, before.jobs))
+    for name in reversed(before.jobs):
+        if found := listed.get(requests.key(name)):
+            yield found.value
+            terms = _before(found.value, terms)
     # After a restore the count has jumped, and only its lowest numbers can be of format 1.
     for number in reversed(range(min(before.jobs_started - len(before.jobs), _MAX_TRACED))):
         ids = [
@@ -41,5 +61,49 @@ def _traced_jobs(ports: Ports, before: Subscription) -> Iterator[JobRequest]:
         ]
         for found in requests.load_many(map(requests.key, ids)).values():
             yield found.value
-            changes = exact_json.loads(found.value.data)["changes"]
-            terms = Terms.model_validate(dict(terms) | {name: each["from"] for name, each in changes.items()})
+            terms = _before(found.value, terms)
+
+
+def _before(job: JobRequest, terms: Terms) -> Terms:
+    changes = exact_json.loads(job.data)["changes"]
+    return Terms.model_validate(dict(terms) | {name: each["from"] for name, each in changes.items()})
+
+
+def _clear_calls(ports: Ports, subscription_id: str, mentions: Mentions) -> None:
+    def cleared(entry: OutboxEntry | None) -> OutboxEntry | None:
+        return entry and mentions.out_of_call(entry)
+
+    for entry in _calls(ports, subscription_id):
+        if cleared(entry) != entry:
+            Outbox(ports.table).update(Outbox.key(entry.id), cleared)
+
+
+def _calls(ports: Ports, subscription_id: str) -> Iterator[OutboxEntry]:
+    yield from submissions.actions(ports, subscription_id)
+    reports, skip = listing.reports(ports, subscription_id, "", "", 0)
+    yield from reports
+    while skip:
+        reports, skip = listing.reports(ports, subscription_id, "", "", skip)
+        yield from reports
+
+
+def _clear_ledger(ports: Ports, subscription_id: str, mentions: Mentions) -> None:
+    meters, events = Meters(ports.table), CountedEvents(ports.table)
+    for meter in (each.value for each in meters.of(subscription_id)):
+        if meter.corrections:
+            meters.update(meters.key_of(meter), partial(_cleared_meter, mentions))
+        if meter.voids or meter.voided:
+            for _, counted in events.listed(subscription_id, meter.period, meter.metric, ""):
+                if counted.void:
+                    events.update(events.key_of(counted), partial(_cleared_event, mentions))
+
+
+def _cleared_meter(mentions: Mentions, meter: Meter | None) -> Meter | None:
+    corrections = meter.corrections if meter else ()
+    return meter and meter.but(
+        corrections=tuple(mentions.out_of_fields(each, "reason", "note") for each in corrections)
+    )
+
+
+def _cleared_event(mentions: Mentions, counted: Counted | None) -> Counted | None:
+    return counted and counted.but(void=counted.void and mentions.out_of_fields(counted.void, "reason", "note"))

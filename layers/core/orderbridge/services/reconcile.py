@@ -18,7 +18,7 @@ from orderbridge.marketplaces.protocol import Tellable
 from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Command, Hint, Task
 from orderbridge.services import after_restore, jobs
 from orderbridge.services.announcing import announce
-from orderbridge.services.erasing import erase_beside
+from orderbridge.services.erasing import erase_beside, erase_orders
 from orderbridge.services.failed_orders import announce_failed
 from orderbridge.services.ports import Ports
 from orderbridge.storage.jobs import JobProgress, JobRequest, JobRequests
@@ -65,6 +65,9 @@ class _Pass:
         self._current = signed(obey(before, hint.command, hint.argument, self._now()), before.entries, author)
         if self._current.erased_at and not before.erased_at:
             erase_beside(self._ports, before)
+        elif self._current.erased_at:
+            # An order may have been stored just as the others were erased.
+            erase_orders(self._ports, before)
         unreadable = self._current.setback(READ)
         if unreadable and not unreadable.held and unreadable.blocks(self._now()):
             self._rest(unreadable.retry_at)

@@ -5,7 +5,6 @@ from datetime import datetime, timedelta
 
 import httpx
 
-from orderbridge import exact_json
 from orderbridge.domain.observation import Notice, Observation
 from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.setback import is_due
@@ -85,8 +84,7 @@ class Adapter(PushesUsage):
             raise failures[0]
 
     def erase(self, subscription: Subscription) -> None:
-        for order in self._orders.of(subscription.key):
-            self._orders.amend(order, document=exact_json.dumps(order.call.impersonal), reason="")
+        self._orders.erase(subscription.key)
 
     def checks(self, webhook_url: str) -> Iterator[Check]:
         settings = self._settings

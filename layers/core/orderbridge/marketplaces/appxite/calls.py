@@ -11,7 +11,11 @@ from orderbridge.errors import Problem
 from orderbridge.marketplaces.reading import at, checked_id, text
 
 _UNSET = re.compile(r"\s*(¦[^§]*§\s*)?")
-_IMPERSONAL = re.compile(r"operation|product|plan|quantity|status|endsat|\w*(id|date)", re.IGNORECASE)
+_IMPERSONAL = re.compile(
+    r"operation|product|plan|quantity|status|endsat|offername|(effective|subscriptionstart|subscriptionend)date"
+    r"|(order|orderitem|cancelledorder|offer|subscription|vendorsubscription|customer|reseller|user)id",
+    re.IGNORECASE,
+)
 _MAX_MESSAGE = 500
 # The reply is pasted, as text, between the quotes of the next step.
 _HARMLESS = str.maketrans({"'": "\u2019", '"': "\u201d", "\\": "/", "¦": None, "§": None, "¨": None})
@@ -82,7 +86,11 @@ class Call:
     @property
     def impersonal(self) -> dict[str, Any]:
         """Only the ids, the plan, the quantity and the dates. A vendor's own sequence may send anything else."""
-        return {name: value for name, value in self.document.items() if _IMPERSONAL.fullmatch(name)}
+        return {
+            name: value
+            for name, value in self.document.items()
+            if _IMPERSONAL.fullmatch(name) and "@" not in str(value)
+        }
 
     def field(self, name: str) -> str | None:
         return _present(text(self.document, wire_name(name)))

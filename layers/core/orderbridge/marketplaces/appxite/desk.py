@@ -73,6 +73,8 @@ class Desk:
             cancels=target.id if target else None,
             edition=EDITION,
         )
+        if history.orders and history.orders[0].erased:
+            order = order.without_personal_data()
         order, withdrawals = placing.with_status(order, call.status, self._settings), []
         if operation is Operation.SCHEDULE_ORDER:
             order = placing.scheduled(order, history, closed=self._is_closed(subscription))

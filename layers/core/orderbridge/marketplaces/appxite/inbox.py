@@ -34,6 +34,7 @@ class Order(Value):
     """Whether an operator let it go on although its status is unknown."""
     edition: int = 1
     """1 if it was stored by the release in which every cancellation ended the subscription."""
+    erased: bool = False
 
     @property
     def call(self) -> Call:
@@ -56,6 +57,9 @@ class Order(Value):
         """The order that it cancels, if that is known."""
         under_the_purchases_id = self.is_cancellation and self.id.endswith(f"-{self.subscription}")
         return self.cancels or (self.subscription if under_the_purchases_id else None)
+
+    def without_personal_data(self) -> "Order":
+        return self.but(document=exact_json.dumps(self.call.impersonal), reason="", erased=True)
 
     def result(self) -> dict[str, str]:
         return {
@@ -94,6 +98,11 @@ class Orders(Repository[Order]):
 
     def amend(self, order: Order, **changes: object) -> None:
         self.update(self.key_of(order), lambda present: present.but(**changes) if present else None)
+
+    def erase(self, subscription: str) -> None:
+        for order in self.of(subscription):
+            if not order.erased:
+                self.update(self.key_of(order), lambda present: present and present.without_personal_data())
 
 
 class Pointers(Repository[Pointer]):

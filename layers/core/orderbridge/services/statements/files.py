@@ -31,7 +31,7 @@ def as_csv(statement: Statement, *, marked: bool = True) -> bytes:
     writer.writerow(CSV_COLUMNS)
     for sheet in (sheets.usage, sheets.calls, sheets.notes):
         for row in sheet(statement).rows:
-            writer.writerow(_csv_cell(row.get(name)) if name != "period" else statement.period for name in CSV_COLUMNS)
+            writer.writerow(csv_cell(row.get(name)) if name != "period" else statement.period for name in CSV_COLUMNS)
     text = file.getvalue()
     return text.encode("utf-8-sig" if marked and not text.isascii() else "utf-8")
 
@@ -75,7 +75,7 @@ def text_of(cell: Cell) -> str:
     return _UNSAFE.sub(lambda found: " " if found[0].isspace() else "\ufffd", str(cell))
 
 
-def _csv_cell(cell: Cell) -> str:
+def csv_cell(cell: Cell) -> str:
     return _FORMULA.sub(r"\1'", text_of(cell)) if isinstance(cell, str) else text_of(cell)
 
 
