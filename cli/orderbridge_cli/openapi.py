@@ -27,8 +27,8 @@ _SECURITY: dict[Caller, list[Document]] = {
 _KEYS = {
     "appKey": "One of `api.app_keys`.",
     "adminKey": "One of `api.admin_keys`. It may do all that an operator may, and names nobody.",
-    "operatorKey": "The key of an `[operators.NAME]` with the role `operator`. Its commands are recorded with the name.",
-    "viewerKey": "The key of an `[operators.NAME]` with the role `viewer`. A route that changes something gives it 403.",
+    "operatorKey": "The key of an `[operators.NAME]` with the role `operator`. Its commands carry the name.",
+    "viewerKey": "The key of an `[operators.NAME]` with the role `viewer`. Any change gives it 403.",
     "metricsToken": "The token with which a marketplace pulls usage.",
 }
 

@@ -162,7 +162,7 @@ def test_figures_stay_and_the_text_beside_them_loses_the_name(world):
 
     def figures():
         accounts = world.api.every("/v1/statements/2026-12")
-        return [([one["reported"] for one in each["usage"]], each["calls"]) for each in accounts]
+        return [([(one["recorded"], one["billed"]) for one in each["usage"]], each["calls"]) for each in accounts]
 
     use("billed")
     world.fault("ava POST", httpx.Response(200, json={"customer": NAME.upper()}))

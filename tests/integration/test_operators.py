@@ -97,7 +97,7 @@ def test_a_command_that_waits_in_a_backlog_stays_signed(world, dana):
     subscription = bought(world, "ava")
     world.request("POST", f"/v1/subscriptions/{subscription}/end", {"note": "Unpaid"}, DANA)
     message = world.queues.hints.pop()
-    backlog.put_off(world.bridge.ports(), [Waiting(message_id=message.id, hint=Hint.decode(message.body))])
+    backlog.put_off(world.bridge, [Waiting(message_id=message.id, hint=Hint.decode(message.body))])
     world.settle()
     assert signed(world, subscription) == [("end_requested", "dana", "Unpaid")]
 

@@ -117,7 +117,7 @@ class Adapter:
 
     def _buyer(self, document: Document, subscription: Subscription) -> Customer:
         buyer_id = subscriptions.id_in(text(document, "buyer.url"))
-        if buyer_id is None or buyer_id == subscription.terms.customer.id:
+        if buyer_id is None or (buyer_id == subscription.terms.customer.id and not subscription.erased_at):
             return subscription.terms.customer
         user = self._get_if_ours(f"user/{buyer_id}")
         return Customer(id=buyer_id, name=text(user, "name"), email=text(user, "email"))
