@@ -1,5 +1,6 @@
 """Every sample in the docs is run, and the OpenAPI document describes what the code does."""
 
+import base64
 import json
 import re
 import shlex
@@ -63,7 +64,8 @@ def test_the_toml_samples_together_are_a_valid_configuration(tmp_path):
         merge(merged, json.loads(json.dumps(tomllib.loads(sample), default=str)))
     (path := tmp_path / "orderbridge.toml").write_text(text := as_toml(merged))
     values = {
-        name: "https://a.example" if "URL" in name else "whsec_c2VjcmV0" for name in re.findall(r"\$\{(\w+)", text)
+        name: "https://a.example" if "URL" in name else f"whsec_{base64.b64encode(name.encode()).decode()}"
+        for name in re.findall(r"\$\{(\w+)", text)
     }
     assert len(config_file.load(path, values).config.marketplaces) == 4
 
