@@ -945,6 +945,22 @@ Resources:
       AlarmActions: [!Ref Topic]
       OKActions: [!Ref Topic]
 
+  ConsoleThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Lambda is throttling the console function. See ConsoleThrottlesAlarm in docs/runbook.md.
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: !Ref ConsoleFunction}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
   ProcessorThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -1120,7 +1136,8 @@ Resources:
                 "${WebhookThrottlesAlarm.Arn}", "${ApiThrottlesAlarm.Arn}", "${ProcessorThrottlesAlarm.Arn}",
                 "${SchedulerThrottlesAlarm.Arn}", "${DeploymentThrottlesAlarm.Arn}", "${TableReadThrottlesAlarm.Arn}",
                 "${TableWriteThrottlesAlarm.Arn}", "${WorkReadThrottlesAlarm.Arn}", "${WorkWriteThrottlesAlarm.Arn}",
-                "${ListingReadThrottlesAlarm.Arn}", "${ListingWriteThrottlesAlarm.Arn}"]}},
+                "${ListingReadThrottlesAlarm.Arn}", "${ListingWriteThrottlesAlarm.Arn}",
+                "${ConsoleThrottlesAlarm.Arn}"]}},
             {"type": "metric", "width": 8, "height": 6, "properties": {"region": "${AWS::Region}",
               "title": "Orders received", "view": "timeSeries", "stat": "Sum", "period": 300, "metrics": [
                 [{"expression": "SEARCH('{Orderbridge,Stack,Peer} Stack=\"${AWS::StackName}\" MetricName=\"OrdersReceived\"', 'Sum', 300)"}]]}},

@@ -4,6 +4,8 @@ from collections import defaultdict
 
 from orderbridge.domain.meter import period_of
 from orderbridge.storage.table import Delete
+from orderbridge_cli.simulators.registry import ADMIN_KEY
+from tests.support.console import Browser
 from tests.support.provisioner import PENDING, done
 from tests.support.template import resources
 
@@ -75,6 +77,10 @@ def test_every_role_allows_what_its_function_does(world, cli, provisioner, monke
     world.advance(hours=2)
     for command in (["status"], ["doctor"], ["statement", period_of(world.clock())], ["outbox", "list"]):
         assert cli(*command).out
+    browser = Browser(world)
+    browser.sign_in(ADMIN_KEY)
+    browser.crawl()
+    assert browser.confirm(f"/subscriptions/desire:{bought['desire']}/erase").status_code == 200
     assert len(needed) == len(resources("AWS::IAM::Role"))
     assert [
         (function, *need) for function, needs in needed.items() for need in needs if not allows(function, *need)

@@ -73,12 +73,13 @@ def _judge_jobs(world, vendor, purchase):
     # A job of which there is word after it was overtaken is put right by one more.
     history = world.history(purchase.id) if jobs else []
     late = sum(each["event"].endswith("_late") for each in history)
+    companions = refused["change"] * max(1, purchase.changes - 1)
     intended = {
         "validate": 1 + purchase.returns + purchase.changes,
         "provision": 1 + purchase.returns,
-        # One that is in doubt when something else overtakes it is sent anew afterwards. So are orders that
+        # One that is in doubt when something else overtakes it is sent anew afterwards. So is each order that
         # went together with one that was rejected.
-        "change": purchase.changes and purchase.changes + interruptions + refused["change"],
+        "change": purchase.changes and purchase.changes + interruptions + companions,
         "suspend": interruptions + purchase.returns,
         "resume": interruptions,
         "deprovision": purchase.cancellations,

@@ -154,12 +154,13 @@ def test_entries_in_the_lane_of_format_1_are_finished(world, avaplace, owing):
     assert (billed(avaplace), list(Outbox(world.table).unfinished())) == (sorted(ids), [])
 
 
-def test_an_idle_run_reads_each_lane_of_the_outbox_twice_and_writes_nothing(world, owing, monkeypatch):
+def test_an_idle_run_reads_each_lane_of_the_outbox_twice_and_writes_only_the_tables_mark(world, owing, monkeypatch):
     owing(10)
     world.flush()
     index, read = world.table.index, []
     monkeypatch.setattr(world.table, "index", lambda *given: read.append(given[:2]) or index(*given))
-    world.effects.seen.clear()
+    write, written = world.table.write, []
+    monkeypatch.setattr(world.table, "write", lambda *given: written.extend(given) or write(*given))
     world.tick()
     assert sum(kind == "work" and key.startswith("outbox") for kind, key in read) == 8
-    assert world.effects.count("table.write") == 0
+    assert [each.row.key for each in written] == [("table", "mark")]
