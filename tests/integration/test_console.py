@@ -75,6 +75,18 @@ def test_home_puts_the_most_urgent_first(browser, busy):
     assert "10 Dec: 3 orders" in text
 
 
+def test_home_asks_before_it_approves(browser, busy):
+    text = browser.get().text
+    assert re.search(f'href="[^"]*/subscriptions/{busy[2]}/approve"', text)
+    assert not re.search(r'action="[^"]*approve"', text)
+
+
+def test_a_billing_call_names_its_customer(browser, busy):
+    listed = browser.get("/calls").text
+    shown = browser.get(re.search(r'href="[^"]*/console(/calls/[^"]+)"', listed)[1]).text
+    assert ["&lt;b&gt;Sons" in each for each in (listed, shown)] == [True, True]
+
+
 @pytest.mark.parametrize(("key", "admitted"), [(ADMIN_KEY, True), ("fin-key", True), (APP_KEY, False), ("ř", False)])
 def test_only_a_persons_key_signs_in_and_it_is_exchanged_for_a_cookie(world, browser, key, admitted):
     reply = Browser(world).sign_in(key)

@@ -31,10 +31,10 @@ def needs(found: Survey, dead_letters: int, usage_alarm_seconds: int) -> Iterato
     down = {each.peer for each in found.outages}
     yield from (_held(each, "now") for each in sorted(found.held, key=_since) if not _explained(each, down))
     if found.outbox:
-        cause = "The marketplace refused them, or we do not know whether they arrived."
+        cause = "Refused by the marketplace, or not known to have arrived."
         yield Need("now", f"{wording.count(found.outbox, 'billing call')} to settle", cause, "Review", "/calls")
     if dead_letters:
-        cause = "These messages failed too often. Putting them back is always safe."
+        cause = "A message that fails too often waits here. Putting it back is always safe."
         yield Need("now", wording.count(dead_letters, "dead letter"), cause, "Review", "/dead-letters")
     for poll in found.polls:
         if (flaw := poll.flaw) and poll.marketplace not in down:
@@ -46,7 +46,7 @@ def needs(found: Survey, dead_letters: int, usage_alarm_seconds: int) -> Iterato
     for each in sorted(found.awaiting_approval, key=lambda each: each.created_at):
         cause = f"Ordered at {each.marketplace} on {wording.moment(each.created_at)} UTC."
         title, place = f"{wording.customer(each)} awaits approval", f"/subscriptions/{each.id}/approve"
-        yield Need("waiting", title, cause, "Approve", place, acts=True, subscription=each.id)
+        yield Need("waiting", title, cause, "Approve", place, subscription=each.id)
 
 
 def _held(each: SubscriptionView, urgency: Literal["now", "soon"]) -> Need:

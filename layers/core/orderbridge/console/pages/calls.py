@@ -11,6 +11,7 @@ from orderbridge.errors import Problem
 from orderbridge.marketplaces.reading import checked_id
 from orderbridge.services import outbox
 from orderbridge.storage.outbox import Outbox
+from orderbridge.storage.subscriptions import Subscriptions
 
 pages = Pages()
 _PAGE = 50
@@ -21,8 +22,9 @@ _RESOLVE = "/calls/{id}/{resolution:" + "|".join(Resolution) + "}"
 def listed(visit: Visit) -> Page:
     after = checked_id(visit.text("cursor")) or ""
     found = list(islice(Outbox(visit.ports.table).troubled(after), _PAGE + 1))
+    customers = _customers(visit, found[:_PAGE])
     values = {
-        "items": [(each, _what(each)) for each in found[:_PAGE]],
+        "items": [(each, _what(each), customers.get(each.subscription or "")) for each in found[:_PAGE]],
         "next": len(found) > _PAGE and f"/calls?cursor={found[_PAGE - 1].id}",
         "first": after and "/calls",
     }
@@ -35,6 +37,7 @@ def show(visit: Visit) -> Page:
     values = {
         "it": entry,
         "what": _what(entry),
+        "customer": _customers(visit, [entry]).get(entry.subscription or ""),
         "look_for": _look_for(entry),
         "request": exact_json.dumps(entry.document, indent=2, ascii_only=False),
         "resolutions": list(Resolution) if entry.is_resolvable else [Resolution.DISCARD] * entry.needs_person,
@@ -67,6 +70,11 @@ def resolve(visit: Visit) -> None:
         raise Problem(422, "That is not an order's id. Nothing was changed.")
     result = {"order_id": order_id} if order_id else {}
     outbox.resolve(visit.ports, visit.path["id"], Resolution(visit.path["resolution"]), result, visit.author)
+
+
+def _customers(visit: Visit, entries: list[OutboxEntry]) -> dict[str, str | None]:
+    found = Subscriptions(visit.ports.table).get_many({each.subscription for each in entries if each.subscription})
+    return {name: each.terms.customer.name for name, each in found.items()}
 
 
 def _what(entry: OutboxEntry) -> str:
