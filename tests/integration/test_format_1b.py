@@ -12,7 +12,11 @@ from orderbridge.domain.pace import Pace
 from orderbridge.domain.restore import TableMark
 from orderbridge.messages import Hint, Task, encode
 from orderbridge.storage.calls import ListedCall, ListingStart
+from orderbridge.storage.days import Day
+from orderbridge.storage.forms import QueuedCommand, SentForm
+from orderbridge.storage.search import SearchEntries
 from orderbridge.storage.table import Key
+from orderbridge.storage.upkeep import Upkeep
 from tests.integration import test_format_1
 from tests.integration.test_format_1 import within
 from tests.support.lambdas import ROOT
@@ -20,9 +24,10 @@ from tests.support.template import create_table
 
 FIXTURE = json.loads((ROOT / "tests/fixtures/format-1b.json").read_text())
 ADDED = {"peer": Health, "pace": Pace, "call": ListedCall, "calls": ListingStart, "table": TableMark}
+ADDED |= {"day": Day, "stack": Upkeep, "form": SentForm, "queued": QueuedCommand}
 MODELS = test_format_1.MODELS | ADDED
 FIELDS = {
-    "subscription": ("doubts", "overtaken"),
+    "subscription": ("doubts", "overtaken", "searchable", "erased_at", "operator", "note"),
     "peer": ("outage",),
     "event": ("void", "number"),
     "usage": ("voids", "corrections", "series", "doubted"),
@@ -30,6 +35,7 @@ FIELDS = {
     "table": ("restore",),
 }
 CHORES = {"close_usage", "recover", "explain", "wave", "retry_all", "retry", "hold_calls", "renumber_jobs"}
+CHORES |= {"index", "expire"}
 
 
 def test_every_item_opens_whole(aws):
@@ -37,6 +43,10 @@ def test_every_item_opens_whole(aws):
     for item in FIXTURE["items"]:
         client.put_item(TableName=name, Item=item)
         row = DynamoTable(client, name).get(key := Key(item["pk"]["S"], item["sk"]["S"]))
+        if key.partition.startswith("search#"):
+            word, subscription = key.sort.split(" ")
+            assert (word, subscription) in SearchEntries(DynamoTable(client, name)).starting(word, "", page=100)
+            continue
         kind = tuple(part.partition("#")[0] for part in key)
         opened.add(model := MODELS.get(kind) or MODELS[kind[0]])
         assert within(json.loads(row.body), model.model_validate_json(row.body).model_dump(mode="json")), key
