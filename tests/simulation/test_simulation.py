@@ -1,6 +1,9 @@
 import dataclasses
 import functools
 import logging
+import os
+import subprocess
+import sys
 import uuid
 from datetime import timedelta
 
@@ -12,6 +15,7 @@ from orderbridge.marketplaces.cloudesire import subscriptions as cloudesire
 from orderbridge.services import jobs, outbox
 from orderbridge.storage.repository import Repository
 from tests.simulation.run import Broken, simulate
+from tests.support.lambdas import ROOT
 
 SEEDS = range(4)
 SHORT_RUN = 30
@@ -55,6 +59,15 @@ def test_the_customers_change_their_minds_in_every_way():
 
 def test_a_seed_gives_the_same_run_again():
     assert simulate(0, SHORT_RUN) == simulate(0, SHORT_RUN)
+
+
+def test_a_seed_gives_the_same_run_in_a_process_whose_sets_have_another_order():
+    command = [sys.executable, "-c", f"from tests.simulation.run import simulate; print(simulate(87, {SHORT_RUN}))"]
+    runs = [
+        subprocess.run(command, env=os.environ | {"PYTHONHASHSEED": each}, cwd=ROOT, capture_output=True, check=True)
+        for each in ("1", "3")
+    ]
+    assert runs[0].stdout.splitlines()[-1] == runs[1].stdout.splitlines()[-1]
 
 
 def without_the_version_check(monkeypatch):

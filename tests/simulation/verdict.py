@@ -77,9 +77,9 @@ def _judge_jobs(world, vendor, purchase):
     intended = {
         "validate": 1 + purchase.returns + purchase.changes,
         "provision": 1 + purchase.returns,
-        # One that is in doubt when something else overtakes it is sent anew afterwards. So is each order that
-        # went together with one that was rejected.
-        "change": purchase.changes and purchase.changes + interruptions + companions,
+        # One that is in doubt is sent anew after each job that overtakes it, and an interruption has two. So is
+        # each order that went together with one that was rejected.
+        "change": purchase.changes and purchase.changes + 2 * interruptions + companions,
         "suspend": interruptions + purchase.returns,
         "resume": interruptions,
         "deprovision": purchase.cancellations,

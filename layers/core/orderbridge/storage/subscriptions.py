@@ -101,7 +101,7 @@ class Subscriptions(Repository[Subscription]):
     def count_live(self, marketplace: str) -> int:
         """From the index alone."""
         count, prefix = 0, f"{marketplace}:"
-        for state in LIVE:
+        for state in sorted(LIVE):
             after = prefix
             while found := self.table.index(Index.LISTING, f"state#{state}", after + " ", prefix + LAST, 1000):
                 count, after = count + len(found), found[-1][0]

@@ -46,7 +46,7 @@ class Watch:
         self._stored = subscriptions
 
     def has_tenants(self) -> bool:
-        return any(next(self._stored.in_state(state, self._name), None) for state in LIVE)
+        return any(next(self._stored.in_state(state, self._name), None) for state in sorted(LIVE))
 
     def walk(self, at: Position) -> Iterator[tuple[list[Sighting], Position]]:
         suspended = list(self._stored.in_state(State.SUSPENDED, self._name))
@@ -99,7 +99,7 @@ class Watch:
 
     def _to_be_read(self, at: Position) -> Iterator[Subscription]:
         # One that was terminated before it had a tenant is ended here, and can be restored there.
-        states = {None: [], "running": LIVE, "all": [*LIVE, State.ENDED]}[at.reading]
+        states = {None: [], "running": sorted(LIVE), "all": [*sorted(LIVE), State.ENDED]}[at.reading]
         listed = merge(*(self._stored.in_state(each, self._name, at.after) for each in states), key=lambda one: one.id)
         for each in listed:
             if last_seen(each) is not Standing.DESTROYED and (at.reading == "all" or not _is_kept(each)):
