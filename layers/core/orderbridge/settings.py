@@ -104,6 +104,15 @@ class MarketplaceSettings(Section):
         return bool(self.since and created_at and created_at < self.since)
 
 
+class SignupSettings(MarketplaceSettings):
+    """For a marketplace that sends its buyers to us, and cannot show whether an order was delivered."""
+
+    signup_url: Url
+    wait_for_signup: bool = True
+    since: AwareDatetime
+    """What was running before this is adopted."""
+
+
 def matches(presented: str | None, secrets: Iterable[SecretStr]) -> bool:
     """Whether a caller presented one of the secrets, in time that does not say how near it came."""
     candidate = (presented or "").encode(errors="replace")

@@ -40,6 +40,15 @@ class Notice(StrEnum):
     """Send outcomes that are settled and not yet sent."""
 
 
+@dataclass(frozen=True)
+class Term:
+    """The time for which a plan's included quantities are given."""
+
+    starts_at: datetime
+    ends_at: datetime | None = None
+    """The first instant that is no longer in it."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Observation:
     wanted: Wanted
@@ -51,6 +60,8 @@ class Observation:
     created_at: datetime | None = None
     ordered_at: datetime | None = None
     """When it was bought, where `created_at` is left out because `since` does not apply to it."""
+    term: Term | None = None
+    """Only where the marketplace leaves it to the vendor to subtract included quantities."""
     running: Terms | None = None
     """If the marketplace shows a tenant as delivered, by whomever: the terms on which it runs."""
     presumed: bool = False

@@ -1,0 +1,19 @@
+"""The protocol of marketplaces that send the buyer's browser to us, so that the vendor can sign the buyer in."""
+
+from typing import Protocol, runtime_checkable
+
+from orderbridge.errors import OrderbridgeError
+from orderbridge.marketplaces.inbound import Inbound
+
+
+class BadToken(OrderbridgeError):
+    """The browser brought no token, or one that is wrong, expired or for another product."""
+
+
+@runtime_checkable
+class SendsBuyers(Protocol):
+    def resolve(self, request: Inbound) -> str:
+        """The key of the subscription that the browser's token stands for.
+
+        Raises BadToken, or Failure if the marketplace cannot say now.
+        """
