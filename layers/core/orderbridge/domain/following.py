@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from orderbridge.domain import doubts, questions
+from orderbridge.domain import doubts, questions, stretches
 from orderbridge.domain.job import Done
 from orderbridge.domain.observation import GONE, Notice, Observation, Wanted
 from orderbridge.domain.subscription import CLOSED, LIVE, OPENING, Actor, State, Subscription
@@ -33,6 +33,7 @@ def follow(stored: Subscription, observed: Observation, now: datetime) -> Subscr
     stored = stored.but(
         mark=observed.mark,
         references=stored.references | dict(observed.references),
+        stretches=stretches.followed(stored.stretches, observed, now),
         delivered=stored.delivered or (observed.running is not None and not observed.presumed and _is_ours(stored)),
         delivery=_still_owed(stored, observed),
         refusal_shown=stored.refusal_shown or shown_closed,

@@ -7,6 +7,7 @@ from typing import Any, Self
 from orderbridge.domain.doubts import ACCESS, EXISTENCE, Doubts, joined, raised_by
 from orderbridge.domain.job import Done, Job, Operation, Reach
 from orderbridge.domain.setback import Setback
+from orderbridge.domain.stretches import Stretches
 from orderbridge.domain.terms import Terms
 from orderbridge.domain.value import Value
 
@@ -70,6 +71,8 @@ class Subscription(Value):
     ordered_at: datetime | None = None
     references: dict[str, str] = {}
     mark: str | None = None
+    stretches: Stretches = ()
+    """Its terms and plans so far, where included quantities are ours to subtract."""
 
     job: Job | None = None
     jobs_started: int = 0
