@@ -309,6 +309,12 @@ Resources:
         Write:
           Type: HttpApi
           Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/v1/{proxy+}"}
+        LandingLink:
+          Type: HttpApi
+          Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/landing/{proxy+}"}
+        LandingForm:
+          Type: HttpApi
+          Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/landing/{proxy+}"}
 
   ApiRole:
     Type: AWS::IAM::Role

@@ -31,6 +31,14 @@ _KEYS = {
     "viewerKey": "The key of an `[operators.NAME]` with the role `viewer`. Any change gives it 403.",
     "metricsToken": "The token with which a marketplace pulls usage.",
 }
+_LANDING = {
+    "summary": "A buyer's browser, with the marketplace's token.",
+    "parameters": [{"name": "marketplace", "in": "path", "required": True, "schema": {"type": "string"}}],
+    "responses": {
+        "303": {"description": "To the marketplace's `signup_url`, with `ticket` in its query."},
+        "default": {"description": "A page that tells the buyer what to do.", "content": {"text/html": {}}},
+    },
+}
 
 
 class Problem(BaseModel):
@@ -95,6 +103,7 @@ def document() -> Document:
             },
         }
     }
+    paths["/landing/{marketplace}"] = dict.fromkeys(("get", "post"), _LANDING)
     headers = [_parameter(f"webhook-{name}", "header") for name in ("id", "timestamp", "signature")]
     reply = {"description": "Done, pending or rejected."} | schemas.content(Reply, "validation")
     calls = {f"subscription.{each}": (Job, {"2XX": reply, "422": reply}) for each in Operation}

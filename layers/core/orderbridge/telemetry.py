@@ -34,6 +34,7 @@ class Metric(StrEnum):
     HELD_OR_STUCK = "HeldOrStuck"
     OUTBOX_UNSETTLED = "OutboxUnsettled"
     POLL_AGE_SECONDS = "PollAgeSeconds"
+    UNCLAIMED = "Unclaimed"
     UNHEALTHY_CONSUMERS = "UnhealthyConsumers"
     USAGE_AGE_SECONDS = "UsageAgeSeconds"
     USAGE_WAITING = "UsageMetersWaiting"

@@ -15,6 +15,7 @@ from orderbridge.messages import Command
 RETENTION = "retention"
 """The argument of an erasure that no operator asked for."""
 _DECLINABLE = {Operation.CHANGE, Operation.SUSPEND, Operation.RESUME}
+_ONCE_APPROVED = {State.AWAITING_SIGNUP: State.VALIDATING, State.AWAITING_APPROVAL: State.PROVISIONING}
 
 
 def objection(stored: Subscription, command: Command) -> str | None:
@@ -22,7 +23,7 @@ def objection(stored: Subscription, command: Command) -> str | None:
     match command:
         case Command.APPROVE | Command.REJECT | Command.END if _question(stored) == questions.WANTED_AGAIN:
             return None
-        case Command.APPROVE if stored.state is not State.AWAITING_APPROVAL and not _question(stored):
+        case Command.APPROVE if stored.state not in _ONCE_APPROVED and not _question(stored):
             return f"it is {stored.state}, not awaiting approval"
         case Command.REJECT if stored.state not in OPENING and not _stuck_change(stored):
             return f"it is {stored.state}, with no order or change to reject"
@@ -111,7 +112,7 @@ def _approve(stored: Subscription, now: datetime) -> Subscription:
             stored = stored.but(deleted=False)
         case str():
             stored = stored.but(waived=question)
-    state = State.PROVISIONING if stored.state is State.AWAITING_APPROVAL else stored.state
+    state = _ONCE_APPROVED.get(stored.state, stored.state)
     return stored.without_setback(Clarify.name).record("approved", Actor.OPERATOR, now, state=state, approved=True)
 
 

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from orderbridge.domain import doubts, questions, stretches
 from orderbridge.domain.job import Done
-from orderbridge.domain.observation import GONE, Notice, Observation, Wanted
+from orderbridge.domain.observation import GONE, Notice, Observation, Signup, Wanted
 from orderbridge.domain.subscription import CLOSED, LIVE, OPENING, Actor, State, Subscription
 
 _FIRST_STATE = {
@@ -21,6 +21,11 @@ def wanted(stored: Subscription, observed: Observation) -> Wanted:
     if stored.declined and stored.declined.subject == observed.request:
         return Wanted.UNCHANGED
     return observed.wanted
+
+
+def opening_state(observed: Observation) -> State:
+    """Where an order starts once it is paid."""
+    return State.AWAITING_SIGNUP if observed.signup is Signup.AWAITED else State.VALIDATING
 
 
 def follow(stored: Subscription, observed: Observation, now: datetime) -> Subscription:
@@ -67,7 +72,9 @@ def _first_sight(stored: Subscription, observed: Observation, now: datetime) -> 
     stored = stored.but(known=True, terms=observed.terms, ordered_at=observed.created_at or observed.ordered_at)
     if observed.running is not None:
         return adopted(stored, observed, now)
-    return stored.record("received", Actor.MARKETPLACE, now, state=_FIRST_STATE.get(observed.wanted, State.VALIDATING))
+    state = _FIRST_STATE.get(observed.wanted) or opening_state(observed)
+    unclaimed_since = min(stored.ordered_at or now, now) if state is State.AWAITING_SIGNUP else None
+    return stored.record("received", Actor.MARKETPLACE, now, state=state, unclaimed_since=unclaimed_since)
 
 
 def _is_ours(stored: Subscription) -> bool:

@@ -18,6 +18,8 @@ __all__ = ["RECHECK", "Action", "Clarify", "Move", "Run", "Step", "Tell", "Wait"
 
 RECHECK = timedelta(hours=1)
 RECHECK_UNPAID = timedelta(hours=24)
+# These may last for weeks, and whatever ends them sends a hint.
+_UP_TO_THE_BUYER = {State.AWAITING_PAYMENT, State.AWAITING_SIGNUP}
 
 
 def next_step(stored: Subscription, observed: Observation, now: datetime, keep: timedelta = timedelta(0)) -> Step:
@@ -108,7 +110,7 @@ def _first_possible(stored: Subscription, observed: Observation, todo: Todo, now
             return action
         waits.append(until)
     if not waits and stored.state in OPENING:
-        waits.append(now + (RECHECK_UNPAID if stored.state is State.AWAITING_PAYMENT else RECHECK))
+        waits.append(now + (RECHECK_UNPAID if stored.state in _UP_TO_THE_BUYER else RECHECK))
     return Wait(min(waits, default=None))
 
 

@@ -24,6 +24,12 @@ class Wanted(Enum):
     """A status that asks nothing of the vendor, or that nobody has documented."""
 
 
+class Signup(Enum):
+    NOT_NEEDED = auto()
+    AWAITED = auto()
+    CLAIMED = auto()
+
+
 class Notice(StrEnum):
     """Something that a marketplace can be told."""
 
@@ -68,6 +74,8 @@ class Observation:
     """Whether `running` is a guess, because the marketplace does not show how far an order that is ending had come."""
     accepted: bool = False
     """Whether the marketplace shows the order as accepted by the vendor."""
+    signup: Signup = Signup.NOT_NEEDED
+    """Not an adapter's to set: it follows from the settings and the vendor's claim."""
     request: str | None = None
     """Where changes come as orders of their own: the id of the one that is next."""
     includes: tuple[str, ...] = ()

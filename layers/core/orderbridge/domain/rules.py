@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from orderbridge.domain import doubts, questions
 from orderbridge.domain.case import Case, Decision, Todo
-from orderbridge.domain.following import adopted
+from orderbridge.domain.following import adopted, opening_state
 from orderbridge.domain.job import Operation
-from orderbridge.domain.observation import Notice, Wanted
+from orderbridge.domain.observation import Notice, Signup, Wanted
 from orderbridge.domain.steps import Clarify, Move
-from orderbridge.domain.subscription import CLOSED, OPENING, State
+from orderbridge.domain.subscription import CLOSED, OPENING, Actor, State
 
 
 def decide(case: Case) -> Decision:
@@ -31,7 +31,20 @@ def wait(case: Case) -> Decision:
 
 
 def start(case: Case) -> Decision:
-    return case.move("paid", State.VALIDATING)
+    return case.move("paid", opening_state(case.observed))
+
+
+def defer(case: Case) -> Decision:
+    return case.move("unpaid", State.AWAITING_PAYMENT)
+
+
+def sign_up(case: Case) -> Decision:
+    """A question is left for the next state, so that `approve` means one thing here: go on without the buyer."""
+    if case.observed.signup is Signup.AWAITED:
+        return Todo()
+    claimed = case.observed.signup is Signup.CLAIMED
+    event, by = ("claimed", Actor.APPLICATION) if claimed else ("signup_not_needed", Actor.ORDERBRIDGE)
+    return Move(case.stored.record(event, by, case.now, state=State.VALIDATING))
 
 
 def validate(case: Case) -> Decision:
@@ -127,7 +140,7 @@ def reopen(case: Case) -> Decision:
     if stored.tenant:
         state = State.VALIDATING if doubts.PRESUMED in stored.doubts else State.PROVISIONING
         return case.move("reopened", state, returns=returns, **again)
-    return case.move("reopened", State.VALIDATING, returns=returns, doubts=(), **again)
+    return case.move("reopened", opening_state(case.observed), returns=returns, doubts=(), **again)
 
 
 def reconsider(case: Case) -> Decision:
@@ -163,6 +176,7 @@ class Row(NamedTuple):
 TABLE: dict[State, Row] = {
     #                            unpaid   active      suspended   ended      refused  unchanged
     State.AWAITING_PAYMENT:  Row(wait,    start,      start,      cancel,    refuse,  wait),
+    State.AWAITING_SIGNUP:   Row(defer,   sign_up,    sign_up,    cancel,    refuse,  sign_up),
     State.VALIDATING:        Row(wait,    validate,   validate,   cancel,    refuse,  wait),
     State.AWAITING_APPROVAL: Row(approve, approve,    approve,    cancel,    refuse,  approve),
     State.PROVISIONING:      Row(wait,    provision,  provision,  cancel,    refuse,  restore),

@@ -14,6 +14,7 @@ from orderbridge.domain.value import Value
 
 class State(StrEnum):
     AWAITING_PAYMENT = "awaiting_payment"
+    AWAITING_SIGNUP = "awaiting_signup"
     VALIDATING = "validating"
     AWAITING_APPROVAL = "awaiting_approval"
     PROVISIONING = "provisioning"
@@ -24,7 +25,9 @@ class State(StrEnum):
     REJECTED = "rejected"
 
 
-OPENING = frozenset({State.AWAITING_PAYMENT, State.VALIDATING, State.AWAITING_APPROVAL, State.PROVISIONING})
+OPENING = frozenset(
+    {State.AWAITING_PAYMENT, State.AWAITING_SIGNUP, State.VALIDATING, State.AWAITING_APPROVAL, State.PROVISIONING}
+)
 LIVE = frozenset({State.ACTIVE, State.SUSPENDED})
 CLOSED = frozenset({State.ENDED, State.REJECTED})
 _OVERTAKEN_KEPT = 20
@@ -33,6 +36,7 @@ _OVERTAKEN_KEPT = 20
 class Actor(StrEnum):
     MARKETPLACE = "marketplace"
     PROVISIONER = "provisioner"
+    APPLICATION = "application"
     OPERATOR = "operator"
     ORDERBRIDGE = "orderbridge"
 
@@ -99,6 +103,8 @@ class Subscription(Value):
     reason: str | None = None
     refusal_shown: bool = False
 
+    unclaimed_since: datetime | None = None
+    """Set for as long as it awaits sign-up."""
     approved: bool = False
     waived: str | None = None
     """The question that an operator answered with `approve`, for as long as the marketplace raises it."""
@@ -192,6 +198,7 @@ class Subscription(Value):
         )
         if entry.is_transition:
             changes["ended_at"] = now if state in CLOSED else None
+            changes.setdefault("unclaimed_since", now if state is State.AWAITING_SIGNUP else None)
         return self.but(entries=entry.number, unpublished=(*self.unpublished, entry), **changes)
 
 

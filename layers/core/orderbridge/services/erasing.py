@@ -15,6 +15,8 @@ from orderbridge.marketplaces.protocol import StoresOrders
 from orderbridge.services import submissions
 from orderbridge.services.ledger import listing
 from orderbridge.services.ports import Ports
+from orderbridge.services.signup import claims
+from orderbridge.storage.claims import Claims
 from orderbridge.storage.jobs import JobProgress, JobRequest, JobRequests
 from orderbridge.storage.outbox import Outbox
 from orderbridge.storage.subscriptions import Subscriptions
@@ -30,9 +32,12 @@ def erase_beside(ports: Ports, before: Subscription) -> None:
     Subscriptions(ports.table).rewrite_history(before.id, without_text)
     jobs = list(_jobs(ports, before))
     earlier = (Customer(**exact_json.loads(each.data)["subscription"]["customer"]) for each in jobs)
-    mentions = Mentions([before.terms.customer, *earlier])
+    claim = claims.of(ports, before)
+    mentions = Mentions([before.terms.customer, *earlier, *([claim.customer] if claim else [])])
     _clear_calls(ports, before.id, mentions)
     _clear_ledger(ports, before.id, mentions)
+    # Whatever the configuration says now: the marketplace may have been taken out of it.
+    Claims(ports.table).discard(before.id)
     # Oldest first, so that after a crash the rest can still be traced.
     for name in dict.fromkeys([*(each.job_id for each in reversed(jobs)), *before.jobs]):
         ports.table.write(Delete(JobProgress.key(name)), Delete(JobRequests.key(name)))

@@ -5,6 +5,7 @@ from typing import cast
 
 from orderbridge.domain import outcomes
 from orderbridge.domain.author import Author
+from orderbridge.domain.claim import SOUGHT_FOR, Claim
 from orderbridge.domain.commands import obey, signed
 from orderbridge.domain.job import Done, Job, Reach, Rejected, Result
 from orderbridge.domain.lifecycle import RECHECK, Action, Clarify, Move, Run, Tell, Wait, next_step
@@ -21,6 +22,8 @@ from orderbridge.services.announcing import announce
 from orderbridge.services.erasing import erase_beside, erase_orders
 from orderbridge.services.failed_orders import announce_failed
 from orderbridge.services.ports import Ports
+from orderbridge.services.signup import claims
+from orderbridge.storage.claims import Claims
 from orderbridge.storage.jobs import JobProgress, JobRequest, JobRequests
 from orderbridge.storage.repository import until_no_conflict
 from orderbridge.storage.search import SearchEntries
@@ -52,6 +55,7 @@ class _Pass:
         self._stored = self._subscriptions.get(subscription_id)
         self._now = ports.now
         self._current = self._stored.value if self._stored else Subscription(id=subscription_id, created_at=ports.now())
+        self._claim: Claim | None = None
         self._told: set[Tell] = set()
         # The jobs that this pass began and did not hand over, which have no progress to delete.
         self._direct: set[str] = set()
@@ -72,14 +76,20 @@ class _Pass:
         if unreadable and not unreadable.held and unreadable.blocks(self._now()):
             self._rest(unreadable.retry_at)
             return
+        self._claim = claims.of(self._ports, self._current)
         try:
             self._rest(self._advance())
         except _NotOurs:
             log.info("Ignored: the marketplace has no such order for this stack")
+            if self._claim:
+                Claims(self._ports.table).discard(self._current.id)
             if self._stored:
                 self._subscriptions.forget(self._stored)
+            return
         except Failure as failure:
             self._rest(self._fail(READ, "", failure) or self._now() + RECHECK)
+        if self._claim:
+            claims.settle(self._ports, self._claim, self._current)
 
     def _advance(self) -> datetime | None:
         observed = self._observe()
@@ -99,15 +109,17 @@ class _Pass:
         try:
             observed = self._ports.marketplace(current.marketplace).observe(current)
         except NotFound:
-            if not current.known:
+            # A buyer can be quicker than the marketplace's own records.
+            if not current.known and not (self._claim and self._now() < self._claim.at + SOUGHT_FOR):
                 raise _NotOurs from None
             # A 404 alone never ends a subscription: it may be the marketplace's own fault.
             if current.deleted or current.ending or current.cancelled_at or current.state in CLOSED:
                 return Observation(wanted=Wanted.ENDED, terms=current.terms, document={})
             raise
-        if not current.known and self._ports.config.marketplaces[current.marketplace].leaves_alone(observed.created_at):
+        settings = self._ports.config.marketplaces[current.marketplace]
+        if not current.known and settings.leaves_alone(observed.created_at):
             raise _NotOurs
-        observed = after_restore.checked(self._ports, current, observed)
+        observed = after_restore.checked(self._ports, current, claims.applied(settings, self._claim, observed))
         return self._ports.config.plan_names.checked(current.marketplace, observed, self._now())
 
     def _act(self, action: Action, observed: Observation) -> bool:

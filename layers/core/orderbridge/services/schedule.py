@@ -11,6 +11,7 @@ from orderbridge.services.ledger import watching
 from orderbridge.services.outages import recovery, retrying, waiting
 from orderbridge.services.pacing import while_time
 from orderbridge.services.ports import Ports
+from orderbridge.services.signup import claims
 from orderbridge.storage.outbox import Outbox
 from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge.telemetry import Metric, measure
@@ -36,6 +37,7 @@ def tick(ports: Ports) -> None:
     due = Subscriptions(ports.table).unfinished(due_by=now)
     worth_a_look = ((place, each) for place, each in due if not waiting.would_call_in_vain(each, known))
     while_time(worth_a_look, lambda each: queues.hint(Hint(each.id)))
+    claims.requeue(ports)
     after_restore.watch(ports)
     measure(Metric.SCHEDULER_RUNS)
 

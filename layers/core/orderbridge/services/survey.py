@@ -13,6 +13,7 @@ from orderbridge.services.ledger.watching import UsageBacklog as UsageBacklog
 from orderbridge.services.ledger.watching import backlogs
 from orderbridge.services.outages.waiting import health_of_peers
 from orderbridge.services.ports import Ports
+from orderbridge.services.signup import claims
 from orderbridge.storage.checkpoints import Checkpoint, Checkpoints
 from orderbridge.storage.outbox import Outbox
 from orderbridge.storage.subscriptions import Subscriptions
@@ -56,6 +57,7 @@ class Survey(Value):
     usage: list[UsageBacklog]
     outages: list[OutageView] = []
     restore: after_restore.RestoreView | None = None
+    unclaimed: list[SubscriptionView] = []
 
 
 def survey(ports: Ports) -> Survey:
@@ -67,11 +69,14 @@ def survey(ports: Ports) -> Survey:
             groups[_group(each, long_ago)].append(SubscriptionView.of(each, ports.config.plan_names))
     marketplaces = {name: ports.marketplace(name) for name in ports.config.marketplaces}
     calls = list(islice(Outbox(ports.table).troubled(), MAX_COUNTED))
+    restore = after_restore.view(ports, calls, troubled)
+    unclaimed = claims.unclaimed(ports, MAX_COUNTED, restoring=bool(restore and not restore.finished_at))
     return Survey(
         **groups,
         outages=_outages(ports, troubled),
         outbox=sum(each.needs_person for each in calls),
-        restore=after_restore.view(ports, calls, troubled),
+        restore=restore,
+        unclaimed=[SubscriptionView.of(each, ports.config.plan_names) for each in unclaimed],
         polls=[_poll(ports, name) for name, each in marketplaces.items() if isinstance(each, Pollable)],
         usage=backlogs(ports),
     )
@@ -80,6 +85,8 @@ def survey(ports: Ports) -> Survey:
 def measure_levels(found: Survey, usage_alarm_seconds: int = 0) -> None:
     measure(Metric.AWAITING_APPROVAL, len(found.awaiting_approval))
     measure(Metric.HELD_OR_STUCK, len(found.held) + len(found.stuck))
+    if found.unclaimed:  # A metric is billed for the hours in which it is sent.
+        measure(Metric.UNCLAIMED, len(found.unclaimed))
     # Until a restore is finished, it holds up billing.
     measure(Metric.OUTBOX_UNSETTLED, found.outbox + bool(found.restore and not found.restore.finished_at))
     measure(Metric.POLL_AGE_SECONDS, max((each.age_seconds or 0 for each in found.polls), default=0))

@@ -9,23 +9,35 @@ from orderbridge.services.ports import Ports
 from orderbridge.web import (
     gateway,
     health_routes,
+    landing,
     ledger_routes,
     outbox_routes,
     paths,
     statement_routes,
     subscription_routes,
+    ticket_routes,
     usage_routes,
 )
 from orderbridge.web.routing import Answer, Call, Caller, Route
 
 ROUTES = [
     route
-    for module in (subscription_routes, usage_routes, ledger_routes, outbox_routes, statement_routes, health_routes)
+    for module in (
+        subscription_routes,
+        ticket_routes,
+        usage_routes,
+        ledger_routes,
+        outbox_routes,
+        statement_routes,
+        health_routes,
+    )
     for route in module.routes.all
 ]
 
 
 def serve(ports: Ports, event: dict[str, Any]) -> gateway.Reply:
+    if paths.path_of(event).startswith(landing.PREFIX):
+        return landing.serve(ports, event)
     return {"body": ""} | gateway.answering(lambda: _call(ports, event))
 
 

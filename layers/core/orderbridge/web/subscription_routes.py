@@ -112,7 +112,7 @@ def retry_all(call: Call) -> Queued:
 
 @routes.add("POST /v1/subscriptions/{id}/approve", Caller.ADMIN, status=202, body=OnlyNoted, reply=Queued)
 def approve(call: Call) -> Queued:
-    """Let an order that awaits approval go on."""
+    """Let an order that awaits approval go on, or one that awaits sign-up go on without it."""
     return _give(call, Command.APPROVE, call.body(OnlyNoted))
 
 

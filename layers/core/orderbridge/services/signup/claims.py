@@ -1,0 +1,56 @@
+"""How a claim reaches its subscription: it is laid over every observation, so the lifecycle sees one set of terms."""
+
+from dataclasses import replace
+from itertools import islice
+
+from orderbridge.domain.claim import UNCLAIMED_AFTER, Claim
+from orderbridge.domain.observation import Observation, Signup
+from orderbridge.domain.subscription import State, Subscription
+from orderbridge.messages import Hint
+from orderbridge.services.pacing import while_time
+from orderbridge.services.ports import Ports
+from orderbridge.settings import MarketplaceSettings, SignupSettings
+from orderbridge.storage.claims import Claims
+from orderbridge.storage.subscriptions import Subscriptions
+
+
+def in_use(ports: Ports) -> bool:
+    """A stack with no such marketplace pays for no read."""
+    return any(isinstance(each, SignupSettings) for each in ports.config.marketplaces.values())
+
+
+def of(ports: Ports, subscription: Subscription) -> Claim | None:
+    signs_up = isinstance(ports.config.marketplaces.get(subscription.marketplace), SignupSettings)
+    return Claims(ports.table).get(subscription.id) if signs_up else None
+
+
+def applied(settings: MarketplaceSettings, claim: Claim | None, observed: Observation) -> Observation:
+    """`running` is left alone, so a tenant that is adopted hears of its claim as a change."""
+    if claim:
+        return replace(observed, terms=claim.laid_over(observed.terms), signup=Signup.CLAIMED)
+    waits = isinstance(settings, SignupSettings) and settings.wait_for_signup
+    return replace(observed, signup=Signup.AWAITED) if waits else observed
+
+
+def settle(ports: Ports, claim: Claim, subscription: Subscription) -> None:
+    """After a pass that knew of the claim. From then on, the subscription's own due time stands for it."""
+    # It was stored just as the rest was erased, unless the order could not be read and may be open again.
+    if subscription.erased_at and not subscription.setbacks:
+        Claims(ports.table).discard(subscription.id)
+    elif not claim.taken_up:
+        Claims(ports.table).mark_taken_up(subscription.id)
+
+
+def requeue(ports: Ports) -> None:
+    """On each scheduled run, for the claims whose hints were lost."""
+    if in_use(ports):
+        while_time(Claims(ports.table).not_taken_up(), lambda each: ports.queues.hint(Hint(each.subscription)))
+
+
+def unclaimed(ports: Ports, limit: int, *, restoring: bool) -> list[Subscription]:
+    """Those that have waited too long. While `restoring` all of them, since the copy may lack their claims."""
+    if not in_use(ports):
+        return []
+    by = ports.now() if restoring else ports.now() - UNCLAIMED_AFTER
+    waiting = islice(Subscriptions(ports.table).in_state(State.AWAITING_SIGNUP), limit)
+    return [each for each in waiting if each.unclaimed_since and each.unclaimed_since <= by]
