@@ -5,24 +5,18 @@ import secrets
 import time
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from functools import cache
 from urllib.parse import parse_qsl
 
 import httpx
 import jwt
-from cryptography.hazmat.primitives.asymmetric import rsa
 from jwt.algorithms import RSAAlgorithm
 
 from orderbridge_cli.simulators.base import Refuse, View, reply
+from orderbridge_cli.simulators.signing import signing_key
 
 TENANT = "Vendor-00000000-0000-0000-0000-000000000001"
 CLIENT_ID = "vendor-agent"
 TOKEN_SECONDS = 600
-
-
-@cache
-def signing_key(generation: int) -> rsa.RSAPrivateKey:
-    return rsa.generate_private_key(public_exponent=65537, key_size=2048)
 
 
 class Identity:
@@ -32,7 +26,6 @@ class Identity:
         self.key_generation = 1
         self.tokens: dict[str, datetime] = {}
         self._now = now
-        signing_key(self.key_generation)  # Now, or two threads would each make their own.
 
     def routes(self) -> dict[str, View]:
         return {

@@ -5,6 +5,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from datetime import UTC, datetime
+from decimal import Decimal
 from enum import StrEnum
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
@@ -50,6 +51,25 @@ class Changeable(Protocol):
     def change(self, key: str, seats: int, *, notify: bool = True) -> None: ...
 
     def cancel(self, key: str, *, notify: bool = True) -> None: ...
+
+
+@runtime_checkable
+class SendsBuyers(Protocol):
+    """A marketplace that sends the buyer's browser to the stack's landing page."""
+
+    signup_url: str
+    """The vendor's sign-up page, as `settings` gives it."""
+
+    def landing_request(self, key: str) -> httpx.Request:
+        """What the browser sends, with a fresh token."""
+
+
+@runtime_checkable
+class BillsHours(Protocol):
+    """A marketplace that takes usage by the hour."""
+
+    def billed(self, key: str, dimension: str) -> Decimal:
+        """All that the customer has been charged for."""
 
 
 class Simulator(ABC):

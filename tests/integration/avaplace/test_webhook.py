@@ -5,7 +5,7 @@ import httpx
 import jwt
 import pytest
 
-from orderbridge_cli.simulators.avaplace_identity import signing_key
+from orderbridge_cli.simulators.signing import signing_key
 
 
 def send(world, avaplace, *, headers=None, content=None, path=None):

@@ -1,0 +1,139 @@
+"""Microsoft's metering service: one event for each subscription, dimension and clock hour, and the first stands."""
+
+from collections import defaultdict
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+
+import httpx
+
+from orderbridge_cli.simulators.base import Document, View, body_of, reply
+from orderbridge_cli.simulators.microsoft_offer import OFFER
+from orderbridge_cli.simulators.microsoft_shop import Shop
+from orderbridge_cli.simulators.microsoft_subscription import SUBSCRIBED, UNSUBSCRIBED, Subscription, guid
+
+WINDOW = timedelta(hours=24)
+BATCH_SIZE = 25
+_FIELDS = ("resourceId", "quantity", "dimension", "effectiveStartTime", "planId")
+
+
+class Metering:
+    def __init__(self, shop: Shop) -> None:
+        self.accepted: dict[tuple[str, str, datetime], Document] = {}
+        """By subscription, dimension and hour."""
+        self._shop = shop
+
+    def routes(self) -> dict[str, View]:
+        return {
+            "POST /api/usageEvent": self._single,
+            "POST /api/batchUsageEvent": self._batch,
+            "GET /api/usageEvents": self._days,
+        }
+
+    def _single(self, request: httpx.Request) -> httpx.Response:
+        result = self._take(body_of(request))
+        if result["status"] == "Accepted":
+            return reply(result)
+        if result["status"] == "Duplicate":
+            return reply(result["error"], 409)
+        details = [result["error"] | {"target": "usageEventRequest"}]
+        return reply(details[0] | {"code": "BadArgument", "details": details}, 400)
+
+    def _batch(self, request: httpx.Request) -> httpx.Response:
+        events = body.get("request") if isinstance(body := body_of(request), dict) else None
+        if not isinstance(events, list) or not 1 <= len(events) <= BATCH_SIZE:
+            raise self._shop.violation(400, f"A batch has from 1 to {BATCH_SIZE} events, under `request`")
+        return reply({"count": len(events), "result": [self._take(each) for each in events]})
+
+    def _take(self, sent: object) -> Document:
+        event = {name: sent[name] for name in _FIELDS if name in sent} if isinstance(sent, dict) else {}
+        result = event | {"messageTime": self._shop.timestamp()}
+        if flaw := self._flaw(event):
+            self._shop.violations.append(flaw[1])
+        if refusal := flaw or self._obstacle(event):
+            return result | {"status": refusal[0], "error": {"code": refusal[0], "message": refusal[1]}}
+        slot = event["resourceId"], event["dimension"], _hour(_time(event["effectiveStartTime"]))
+        if first := self.accepted.get(slot):
+            conflict = {"code": "Conflict", "message": "This hour has an event already"}
+            earlier = {"acceptedMessage": first | {"status": "Duplicate"}}
+            return result | {"status": "Duplicate", "error": conflict | {"additionalInfo": earlier}}
+        as_double = Decimal(repr(float(event["quantity"])))
+        event_id = guid("usage", len(self.accepted))
+        self.accepted[slot] = result | {"usageEventId": event_id, "status": "Accepted", "quantity": as_double}
+        return self.accepted[slot]
+
+    def _flaw(self, event: Document) -> tuple[str, str] | None:
+        """What no correct integration sends."""
+        if missing := [name for name in _FIELDS if name != "quantity" and not isinstance(event.get(name), str)]:
+            return "BadArgument", f"A usage event needs {', '.join(missing)}"
+        if type(event.get("quantity")) not in {int, Decimal} or event["quantity"] <= 0:
+            return "InvalidQuantity", "The quantity must be a number above zero"
+        try:
+            ahead = _time(event["effectiveStartTime"]) > self._shop.now()
+        except ValueError:
+            return "BadArgument", "effectiveStartTime is not a time"
+        return ("BadArgument", "effectiveStartTime is in the future") if ahead else None
+
+    def _obstacle(self, event: Document) -> tuple[str, str] | None:
+        """The documents give no order of checks. These come before the duplicate's, which tells a caller the least."""
+        if event["resourceId"] not in self._shop.subscriptions:
+            return "ResourceNotFound", "There is no such subscription"
+        subscription, time = self._shop.subscription(event["resourceId"]), _time(event["effectiveStartTime"])
+        if time < self._shop.now() - WINDOW:
+            return "Expired", "The event is more than 24 hours old"
+        if not _is_billable(subscription, time):
+            return "ResourceNotActive", "The subscription is not active, or was not at that time"
+        # Which plan an hour takes around a change is not documented, so any from that hour on will do.
+        if event["planId"] not in subscription.plans_since(_hour(time)):
+            return "BadArgument", "The subscription is not on that plan"
+        if event["dimension"] not in self._shop.plans[event["planId"]].dimensions:
+            return "InvalidDimension", "The plan has no such dimension"
+        return None
+
+    def _days(self, request: httpx.Request) -> httpx.Response:
+        query, today = request.url.params, self._shop.now().date()
+        try:
+            first = _time(query.get("usageStartDate", "")).date()
+            last = _time(query.get("UsageEndDate") or query.get("usageEndDate") or today.isoformat()).date()
+        except ValueError:
+            raise self._shop.violation(400, "usageStartDate is mandatory, and dates are in ISO 8601") from None
+        days: dict[tuple[date, str, str, str], list[Decimal]] = defaultdict(list)
+        for (key, dimension, hour), event in self.accepted.items():
+            if first <= hour.date() <= last:
+                days[hour.date(), key, dimension, event["planId"]].append(event["quantity"])
+        rows = [
+            {
+                "usageDate": f"{day}T00:00:00Z",
+                "usageResourceId": key,
+                "dimension": dimension,
+                "planId": plan,
+                "planName": plan.title(),
+                "offerId": OFFER,
+                "offerName": "Example offer",
+                "offerType": "SaaS",
+                "azureSubscriptionId": guid(key, "azure"),
+                "reconStatus": "Accepted" if day < today else "Submitted",
+                "submittedQuantity": sum(quantities),
+                "processedQuantity": sum(quantities) if day < today else 0,
+                "submittedCount": len(quantities),
+            }
+            for (day, key, dimension, plan), quantities in days.items()
+        ]
+        filters = query.keys() & {"offerId", "planId", "dimension", "azureSubscriptionId", "reconStatus"}
+        return reply([row for row in rows if all(row[name] == query[name] for name in filters)])
+
+
+def _is_billable(subscription: Subscription, time: datetime) -> bool:
+    if not subscription.activated_at or _hour(time) < _hour(subscription.activated_at):
+        return False
+    if subscription.status == UNSUBSCRIBED and subscription.stopped_at:
+        return time <= subscription.stopped_at
+    return subscription.status == SUBSCRIBED
+
+
+def _time(text: str) -> datetime:
+    moment = datetime.fromisoformat(text)
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _hour(moment: datetime) -> datetime:
+    return moment.replace(minute=0, second=0, microsecond=0)

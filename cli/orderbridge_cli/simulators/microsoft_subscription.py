@@ -1,0 +1,156 @@
+"""One subscription at Microsoft: its status, its term and its operations, and what time does to them."""
+
+import calendar
+import uuid
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+from orderbridge.exact_json import timestamp
+from orderbridge_cli.simulators.base import Document
+from orderbridge_cli.simulators.microsoft_offer import OFFER, PUBLISHER
+
+PENDING, SUBSCRIBED, SUSPENDED, UNSUBSCRIBED = "PendingFulfillmentStart", "Subscribed", "Suspended", "Unsubscribed"
+SILENCE_ACCEPTS = timedelta(seconds=10)
+LAPSES_AFTER = timedelta(days=30)
+"""Suspended, or never activated."""
+
+
+def guid(*names: object) -> str:
+    """The same in every run."""
+    return str(uuid.uuid5(uuid.NAMESPACE_OID, repr(names)))
+
+
+@dataclass
+class Operation:
+    fields: Document
+    at: datetime
+    before: Document
+    """The subscription as it was, which the webhook shows."""
+    status: str = "InProgress"
+    accepted_at: datetime | None = None
+    """When silence accepts it, if it does."""
+    announced: bool = False
+
+    def shown(self) -> Document:
+        return self.fields | {"timeStamp": timestamp(self.at), "status": self.status}
+
+
+@dataclass(kw_only=True)
+class Subscription:
+    id: str
+    customer: str
+    quantity: int | None
+    term_unit: str
+    created: datetime
+    plans: list[tuple[datetime, str]]
+    """Each plan that it has had, and from when."""
+    fields: Document
+    """Shown in place of the usual ones."""
+    status: str = PENDING
+    activated_at: datetime | None = None
+    stopped_at: datetime | None = None
+    """When it was last suspended, or ended."""
+    refused: bool = False
+    terms: list[tuple[datetime, datetime]] = field(default_factory=list)
+    """The first instant of each, and the first that is no longer in it."""
+    operations: list[Operation] = field(default_factory=list)
+
+    @property
+    def plan(self) -> str:
+        return self.plans[-1][1]
+
+    def plans_since(self, moment: datetime) -> set[str]:
+        earlier = [plan for since, plan in self.plans if since <= moment]
+        return {*earlier[-1:], *(plan for since, plan in self.plans if since > moment)}
+
+    def pending(self) -> list[Operation]:
+        return [each for each in self.operations if each.status == "InProgress"]
+
+    def shown(self) -> Document:
+        ids = {"objectId": guid(self.id, "user"), "tenantId": guid(self.id, "tenant")}
+        person, term = {"emailId": "buyer@example.com", "puid": "10030000A5D0"} | ids, {"termUnit": self.term_unit}
+        if self.terms:
+            start, end = self.terms[-1]
+            # `endDate` is the start of the term's last day.
+            term |= {"startDate": timestamp(start), "endDate": timestamp(end - timedelta(days=1))}
+        return {
+            "id": self.id,
+            "publisherId": PUBLISHER,
+            "offerId": OFFER,
+            "name": self.customer,
+            "saasSubscriptionStatus": self.status,
+            "beneficiary": person,
+            "purchaser": person,
+            "planId": self.plan,
+            **_quantity(self.quantity),
+            "term": term,
+            "autoRenew": True,
+            "isTest": False,
+            "isFreeTrial": False,
+            "allowedCustomerOperations": ["Delete", "Update", "Read"],
+            "sandboxType": "None",
+            "created": timestamp(self.created),
+            "sessionMode": "None",
+        } | self.fields
+
+    def activate(self, at: datetime) -> None:
+        self.status, self.activated_at = SUBSCRIBED, at
+        self._begin_term(_midnight(at))
+
+    def ask(self, action: str, at: datetime, **new: object) -> Operation:
+        """Begin an operation, which overtakes a pending one of its kind."""
+        for each in self.pending():
+            if each.fields["action"] == action:
+                each.status = "Conflict"
+        number = len(self.operations)
+        ids = {"id": guid(self.id, number), "activityId": guid(self.id, number, "activity"), "subscriptionId": self.id}
+        terms = {"publisherId": PUBLISHER, "offerId": OFFER, "planId": self.plan} | _quantity(self.quantity)
+        self.operations.append(Operation(ids | terms | {"action": action} | new, at, self.shown()))
+        return self.operations[-1]
+
+    def do(self, action: str, at: datetime, **new: object) -> Operation:
+        """An operation that waits for nobody."""
+        self.complete(operation := self.ask(action, at, **new), at)
+        return operation
+
+    def complete(self, operation: Operation, at: datetime) -> None:
+        operation.status = "Succeeded"
+        match action := operation.fields["action"]:
+            case "Subscribe":
+                self.activate(at)
+            case "ChangePlan":
+                self.plans.append((at, operation.fields["planId"]))
+            case "ChangeQuantity":
+                self.quantity = operation.fields["quantity"]
+            case "Renew":
+                self._begin_term(min(at, self.terms[-1][1]))
+            case "Reinstate":
+                self.status = SUBSCRIBED
+            case "Suspend" | "Unsubscribe":
+                self.status, self.stopped_at = SUSPENDED if action == "Suspend" else UNSUBSCRIBED, at
+                for each in self.pending():
+                    each.status = "Conflict"
+
+    def catch_up(self, now: datetime) -> None:
+        """Do what has come due. No webhook tells of it until `notify` is called."""
+        for operation in self.pending():
+            if operation.accepted_at and operation.accepted_at <= now:
+                self.complete(operation, operation.accepted_at)
+        while self.status == SUBSCRIBED and (end := self.terms[-1][1]) <= now:
+            self.do("Renew" if self.fields.get("autoRenew", True) else "Unsubscribe", end)
+        if self.status in {PENDING, SUSPENDED} and (end := (self.stopped_at or self.created) + LAPSES_AFTER) <= now:
+            self.do("Unsubscribe", end)
+
+    def _begin_term(self, start: datetime) -> None:
+        months = int(self.term_unit[1:-1]) * (12 if self.term_unit.endswith("Y") else 1)
+        year, month = divmod(start.year * 12 + start.month - 1 + months, 12)
+        day = min(start.day, calendar.monthrange(year, month + 1)[1])
+        self.terms.append((start, _midnight(start).replace(year=year, month=month + 1, day=day)))
+
+
+def _quantity(seats: int | None) -> Document:
+    return {} if seats is None else {"quantity": seats}
+
+
+def _midnight(moment: datetime) -> datetime:
+    return moment.replace(hour=0, minute=0, second=0, microsecond=0)

@@ -1,0 +1,131 @@
+"""The simulated Microsoft Marketplace is as strict as its documents, with no stack behind it."""
+
+from datetime import timedelta
+from decimal import Decimal
+
+import httpx
+import jwt
+import pytest
+
+from orderbridge import exact_json
+from orderbridge_cli.simulators.microsoft import API_VERSION, Microsoft
+from orderbridge_cli.simulators.microsoft_identity import CLIENT_ID, RESOURCE, TENANT
+from tests.support.memory import Clock
+
+HOME = "/saas/subscriptions"
+
+
+class Vendor:
+    def __init__(self):
+        self.clock, self.webhook_status = Clock(), 200
+        browser = httpx.Client(transport=httpx.MockTransport(lambda _: httpx.Response(self.webhook_status)))
+        self.ms = Microsoft("https://ms.test", browser, self.clock)
+        self.ms.webhook_url = "https://api.test/webhooks/ms"
+        self.client = httpx.Client(base_url="https://ms.test", transport=httpx.MockTransport(self.ms.handle))
+
+    def wait(self, **duration):
+        self.clock.moment += timedelta(**duration)
+
+    def log_in(self, path="token", **form):
+        right = {"grant_type": "client_credentials", "client_id": CLIENT_ID, "resource": RESOURCE}
+        right["client_secret"] = self.ms.identity.client_secret
+        return self.client.post(f"/login/{TENANT}/oauth2/{path}", data=right | form)
+
+    def call(self, method, path, body=None, token=None, headers=None, **query):
+        headers = {"Authorization": f"Bearer {token or self.log_in().json()['access_token']}"} | (headers or {})
+        query = {"api-version": API_VERSION} | query
+        return self.client.request(method, f"/api{path}", json=body, headers=headers, params=query)
+
+    def read(self, key, below=""):
+        return self.call("GET", f"{HOME}/{key}{below}").json()
+
+    def event(self, key, minutes_ago=0, **fields):
+        time = exact_json.timestamp(self.clock.after(-60 * minutes_ago))
+        usual = {"resourceId": key, "planId": "silver", "dimension": "storage", "quantity": 1.5}
+        return usual | {"effectiveStartTime": time} | fields
+
+    def statuses(self, *events):
+        return [each["status"] for each in self.call("POST", "/batchUsageEvent", {"request": events}).json()["result"]]
+
+
+@pytest.fixture
+def vendor():
+    return Vendor()
+
+
+def test_a_call_needs_a_fresh_token_and_the_api_version(vendor):
+    assert vendor.log_in(client_secret="wrong").status_code == 401
+    assert vendor.log_in("v2.0/token").json()["error"] == "invalid_scope"
+    token = vendor.log_in("v2.0/token", scope=f"{RESOURCE}/.default").json()["access_token"]
+    assert vendor.call("GET", HOME, token=token).status_code == 200
+    assert vendor.call("GET", HOME, token=token, **{"api-version": "2"}).status_code == 400
+    vendor.wait(hours=1)
+    assert vendor.call("GET", HOME, token=token).status_code == 403
+
+
+@pytest.mark.parametrize(("version", "path", "caller"), [(1, "", "appid"), (2, "/v2.0", "azp")])
+def test_a_webhook_is_signed_by_a_key_in_the_openid_configuration(vendor, version, path, caller):
+    vendor.ms.identity.token_version = version
+    token = vendor.ms.event(vendor.ms.purchase("Acme", auto_activate=True)).headers["Authorization"].split()[1]
+    found = vendor.client.get(f"/login/{TENANT}{path}/.well-known/openid-configuration").json()
+    key = jwt.PyJWKSet.from_dict(vendor.client.get(found["jwks_uri"]).json())[jwt.get_unverified_header(token)["kid"]]
+    assert jwt.decode(token, key, audience=CLIENT_ID, issuer=found["issuer"])[caller] == RESOURCE
+
+
+def test_a_landing_token_resolves_for_a_day_and_a_purchase_is_activated_once(vendor):
+    key = vendor.ms.purchase("Acme")
+    headers = {"x-ms-marketplace-token": vendor.ms.landing_request(key).url.params["token"]}
+    assert vendor.call("POST", f"{HOME}/resolve", headers=headers).json()["id"] == key
+    vendor.wait(days=1)
+    assert vendor.call("POST", f"{HOME}/resolve", headers=headers).status_code == 400
+    bodies = [{"planId": plan, "quantity": 5} for plan in ("gold", "silver", "silver")]
+    assert [vendor.call("POST", f"{HOME}/{key}/activate", each).status_code for each in bodies] == [400, 200, 400]
+
+
+def test_the_list_comes_in_pages_of_a_hundred(vendor):
+    keys = [vendor.ms.purchase("Acme", notify=False) for _ in range(101)]
+    first = vendor.call("GET", HOME).json()
+    second = vendor.call("GET", HOME, **httpx.URL(first["@nextLink"]).params).json()
+    assert ([each["id"] for each in second["subscriptions"]], "@nextLink" in second) == (keys[100:], False)
+
+
+@pytest.mark.parametrize(("webhook_status", "seats"), [(200, 9), (503, 9), (401, 5)])
+def test_silence_accepts_a_change_and_a_4xx_refuses_it(vendor, webhook_status, seats):
+    key, vendor.webhook_status = vendor.ms.purchase("Acme", auto_activate=True), webhook_status
+    vendor.ms.change(key, 9)
+    assert vendor.read(key)["quantity"] == 5
+    vendor.wait(seconds=10)
+    assert (vendor.read(key)["quantity"], vendor.read(key, "/operations")) == (seats, {"operations": []})
+
+
+def test_a_term_renews_by_itself_and_a_suspension_ends_in_thirty_days(vendor):
+    key = vendor.ms.purchase("Acme", auto_activate=True)
+    vendor.wait(days=31)
+    vendor.ms.renew(key)
+    dates = {"startDate": "2027-01-10T00:00:00Z", "endDate": "2027-02-09T00:00:00Z"}
+    assert vendor.read(key)["term"] == {"termUnit": "P1M"} | dates
+    vendor.ms.suspend(key)
+    vendor.wait(days=30)
+    assert vendor.read(key)["saasSubscriptionStatus"] == "Unsubscribed"
+
+
+def test_the_first_event_of_an_hour_stands_for_a_day(vendor):
+    key = vendor.ms.purchase("Acme", auto_activate=True)
+    vendor.wait(hours=30)
+    events = [vendor.event(key, minutes) for minutes in (10, 50, 70, 24 * 60 + 1, -1)]
+    assert vendor.statuses(*events) == ["Accepted", "Duplicate", "Accepted", "Expired", "BadArgument"]
+    repeat = vendor.call("POST", "/usageEvent", vendor.event(key, 20, quantity=7))
+    assert (repeat.status_code, repeat.json()["additionalInfo"]["acceptedMessage"]["quantity"]) == (409, 1.5)
+    (day,) = vendor.call("GET", "/usageEvents", usageStartDate="2026-12-11").json()
+    assert day["submittedQuantity"] == vendor.ms.billed(key, "storage") == Decimal(3)
+
+
+def test_only_a_running_subscription_is_billed_or_an_hour_before_its_cancellation(vendor):
+    waiting = vendor.ms.purchase("Acme")
+    suspended, ended = (vendor.ms.purchase("Acme", auto_activate=True) for _ in range(2))
+    vendor.wait(hours=2)
+    vendor.ms.suspend(suspended)
+    vendor.ms.cancel(ended)
+    vendor.wait(hours=1)
+    events = [vendor.event(waiting), vendor.event(suspended, 90), vendor.event(ended), vendor.event(ended, 90)]
+    assert vendor.statuses(*events) == ["ResourceNotActive"] * 3 + ["Accepted"]
