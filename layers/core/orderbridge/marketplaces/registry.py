@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from orderbridge.marketplaces.protocol import Marketplace
     from orderbridge.marketplaces.surroundings import Surroundings
 
-KINDS = ("avaplace", "cloudesire", "appxite", "cloudblue")
+KINDS = ("avaplace", "cloudesire", "appxite", "cloudblue", "microsoft")
 
 
 def settings_model(kind: str) -> type[MarketplaceSettings]:

@@ -1,16 +1,17 @@
 """The PlatformStore.Order API."""
 
 import base64
-import threading
 from collections.abc import Callable, Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 from urllib.parse import quote, urlencode
 
 import httpx
 
-from orderbridge.errors import Arrival, Cause, Failure, Outdated
+from orderbridge.errors import Cause, Failure, Outdated
 from orderbridge.http import Http, error_document
+from orderbridge.marketplaces.access_tokens import AccessTokens
+from orderbridge.marketplaces.access_tokens import Token as Token
 from orderbridge.marketplaces.avaplace.identity import discover
 from orderbridge.marketplaces.avaplace.settings import Settings
 from orderbridge.marketplaces.reading import Document, at, number, objects, text
@@ -18,18 +19,13 @@ from orderbridge.marketplaces.reading import Document, at, number, objects, text
 PAGE_SIZE = 100
 _AS_VENDOR = {"orderAccessType": "Vendor"}
 
-Token = tuple[str, datetime]
-"""An access token, and when to replace it."""
-
 
 class Client:
     def __init__(self, settings: Settings, http: Http, now: Callable[[], datetime]) -> None:
         self._settings = settings
         self._http = http
-        self._now = now
         self._token_url: str | None = None
-        self._token: Token | None = None
-        self._token_lock = threading.RLock()
+        self._tokens = AccessTokens(http, now, self._request_token)
 
     def order(self, order_id: str) -> Document:
         return self._get(f"/Order/{quote(order_id, safe='')}", _AS_VENDOR)
@@ -79,10 +75,7 @@ class Client:
     ) -> httpx.Response:
         """Any call below the API's base. `explain` is False where an error might quote a login link."""
         url = str(httpx.URL(f"{self._settings.base_url}/api/asol/ord{path}").copy_merge_params(query))
-        token = self._access_token()
-        response = self._http.send(method, url, headers=_bearer(token), json=body)
-        if response.status_code == 401:
-            response = self._http.send(method, url, headers=_bearer(self._access_token(refused=token)), json=body)
+        response = self._tokens.authorized(lambda headers: self._http.send(method, url, headers=headers, json=body))
         explanation = text(error_document(response), "detail", "message", "title") if explain else None
         return self._http.check(response, explanation or "")
 
@@ -97,40 +90,14 @@ class Client:
             raise Failure(f"{self._http.peer}'s list has no items or totalCount", Cause.BAD_REPLY)
         return objects(document, "items"), int(total)
 
-    def _access_token(self, refused: Token | None = None) -> Token:
-        """Of the threads that find a token expired or refused, one fetches the next for all."""
-        with self._token_lock:
-            if self._token is None or self._token is refused or self._now() >= self._token[1]:
-                self._token = None
-                try:
-                    self._token = self._request_token()
-                except Failure as failure:
-                    # Whatever became of the token request, the call that needed it was not made.
-                    cause = Cause.UNAUTHORIZED if failure.status in {400, 401} else failure.cause
-                    message, status = f"no access token: {failure}", 429 if failure.status == 429 else None
-                    raise Failure(
-                        message, cause, arrival=Arrival.NO, status=status, retry_after=failure.retry_after
-                    ) from None
-            return self._token
-
-    def _request_token(self) -> Token:
+    def _request_token(self) -> httpx.Response:
         settings = self._settings
         self._token_url = self._token_url or discover(self._http, settings.base_url).token_url
         basic = base64.b64encode(f"{settings.client_id}:{settings.client_secret.get_secret_value()}".encode()).decode()
         form = {"grant_type": "client_credentials", "tid": settings.tenant_id}
-        response = self._http.send(
+        return self._http.send(
             "POST",
             self._token_url,
             headers={"Authorization": f"Basic {basic}", "Content-Type": "application/x-www-form-urlencoded"},
             content=urlencode(form | ({"scope": settings.scope} if settings.scope else {})),
         )
-        document = self._http.json(self._http.check(response, text(error_document(response), "error") or ""))
-        token = text(document, "access_token")
-        if token is None:
-            raise Failure(f"{self._http.peer}'s reply has no access_token", Cause.BAD_REPLY)
-        lifetime = float(min(number(document, "expires_in") or 600, 86400))
-        return token, self._now() + timedelta(seconds=lifetime * 0.9)
-
-
-def _bearer(token: Token) -> dict[str, str]:
-    return {"Authorization": f"Bearer {token[0]}"}

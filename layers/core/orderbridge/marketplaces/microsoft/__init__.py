@@ -1,0 +1,1 @@
+"""Microsoft Marketplace: SaaS offers, through the fulfillment and the metering API."""

@@ -1,0 +1,139 @@
+"""Microsoft Marketplace, as the services use it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
+
+from orderbridge.domain.hours import HourRules, Opening
+from orderbridge.domain.observation import Notice, Observation
+from orderbridge.domain.subscription import CLOSED, Subscription
+from orderbridge.errors import Cause, Failure, NotFound, Outdated
+from orderbridge.marketplaces.explaining import Expectation
+from orderbridge.marketplaces.hourly import Answer, HourlyReport
+from orderbridge.marketplaces.inbound import Inbound
+from orderbridge.marketplaces.microsoft import billable, checks, metering, observing, operations, origin
+from orderbridge.marketplaces.microsoft.client import Client
+from orderbridge.marketplaces.microsoft.entra import TenantKeys
+from orderbridge.marketplaces.microsoft.notes import Note, Notes
+from orderbridge.marketplaces.microsoft.origin import Origin
+from orderbridge.marketplaces.microsoft.poll import Poll
+from orderbridge.marketplaces.microsoft.settings import Settings
+from orderbridge.marketplaces.microsoft.subscriptions import Status, key_in, status_of, word
+from orderbridge.marketplaces.protocol import Check, Page
+from orderbridge.marketplaces.reading import Document
+from orderbridge.marketplaces.signup import BadToken
+from orderbridge.marketplaces.surroundings import Surroundings
+
+
+class Adapter:
+    def __init__(self, name: str, settings: Settings, surroundings: Surroundings) -> None:
+        self._name = name
+        self._settings = settings
+        self._surroundings = surroundings
+        self.client = Client(settings, surroundings.http(name), surroundings.now)
+        self._poll = Poll(name, settings, self.client, surroundings)
+        self._confirmed: set[str] = set()
+        """Operations that may stay in the list for a moment, and are not to be confirmed again."""
+
+    def resolve(self, request: Inbound) -> str:
+        # The token is base64. A plus that was not escaped in the address arrives as a space.
+        token = request.query.get("token", "").replace(" ", "+")
+        if not (token and token.isascii() and token.isprintable()):
+            raise BadToken("the address holds no token")
+        try:
+            resolved = self.client.resolve(token)
+        except Failure as failure:
+            if failure.status in {400, 404, 431}:
+                raise BadToken("the token is wrong or has expired") from None
+            raise
+        if not self._settings.is_ours(word(resolved, "offerId", "subscription.offerId")):
+            raise BadToken("the token is for another offer")
+        if (key := key_in(resolved, "id", "subscription.id")) is None:
+            raise Failure(f"{self._name}'s reply names no subscription", Cause.BAD_REPLY)
+        return key
+
+    def observe(self, subscription: Subscription) -> Observation:
+        # Operations first: one that ends between the two calls then shows in the second.
+        changeable = subscription.state not in CLOSED and subscription.references.get("status") != Status.PENDING
+        pending = self.client.operations(subscription.key) if changeable else []
+        document, now = self._read(subscription), self._surroundings.now()
+        note = Notes(self._surroundings.table).get(subscription.id, now)
+        reading = observing.Reading(
+            document=document, pending=pending, note=note, origin=self._origin(document, subscription, note), at=now
+        )
+        observed = observing.observation(reading, subscription)
+        owed = [each for each in operations.reinstatements(pending) if each not in self._confirmed]
+        if owed and status_of(document) == Status.SUSPENDED and not subscription.ending:
+            return replace(observed, takes=frozenset({Notice.BACKLOG}))
+        return observed
+
+    def tell(self, notice: Notice, subscription: Subscription, observed: Observation) -> None:
+        if notice is Notice.DELIVERED:
+            self._activate(subscription, observed)
+        elif notice is Notice.BACKLOG:
+            for operation in operations.reinstatements(self.client.operations(subscription.key)):
+                operations.confirm(self.client, subscription.key, operation)
+                self._confirmed.add(operation)
+
+    def walk(self, cursor: str | None, *, full: bool) -> Iterator[Page]:
+        return self._poll.walk(cursor)
+
+    def checks(self, webhook_url: str) -> Iterator[Check]:
+        name, settings, surroundings = self._name, self._settings, self._surroundings
+        rows = checks.listed(self.client, settings)
+        yield Check(name="credentials", verdict="ok", detail="it lists the subscriptions")
+        keys = TenantKeys(settings, surroundings.http(name), surroundings.now)
+        yield checks.of_webhook(name, settings, keys, webhook_url)
+        if metrics := {each: surroundings.config.metric_id(name, each) for each in surroundings.config.metrics}:
+            yield from checks.of_dimensions(name, self.client, rows, metrics)
+
+    def expectations(self, subscription: Subscription, observed: Observation) -> Iterator[Expectation]:
+        return checks.of_subscription(observed.document)
+
+    def missing_usage_setting(self) -> str | None:
+        return None
+
+    def hour_rules(self) -> HourRules:
+        return metering.RULES
+
+    def opening(self, subscription: Subscription) -> Opening | None:
+        return billable.opening(subscription)
+
+    def send_hours(self, reports: Sequence[HourlyReport]) -> list[Answer]:
+        return metering.send(self.client, reports)
+
+    def day_total(self, report: HourlyReport) -> Decimal | None:
+        return metering.day_total(self.client, report)
+
+    def _read(self, subscription: Subscription) -> Document:
+        try:
+            document = self.client.subscription(subscription.key)
+        except Failure as failure:
+            if failure.status == 400 and not subscription.known:
+                raise NotFound("that is not a subscription's id") from None
+            raise
+        if key_in(document, "id") != subscription.key or not status_of(document):
+            raise Failure(f"{self._name}'s reply is not the subscription that was asked for", Cause.BAD_REPLY)
+        if not (subscription.known or self._settings.is_ours(word(document, "offerId"))):
+            raise NotFound("the subscription is to another offer")
+        return document
+
+    def _origin(self, document: Document, subscription: Subscription, note: Note) -> Origin:
+        """It is decided once, so that neither a renewal nor a new `since` takes an order's tenant away."""
+        if subscription.key.lower() in map(str.lower, self._settings.adopt):
+            return Origin.EARLIER
+        decided = subscription.references.get(origin.REFERENCE)
+        if decided in {Origin.NEW, Origin.EARLIER}:
+            return Origin(decided)
+        listed = decided is None and origin.is_in_doubt(document, self._settings.since) and self._poll.has_listed_all()
+        return origin.of(document, self._settings.since, note, listed=listed)
+
+    def _activate(self, subscription: Subscription, observed: Observation) -> None:
+        seats = observed.terms.quantity
+        try:
+            self.client.activate(subscription.key, observed.terms.plan, int(seats) if seats else None)
+        except Failure as failure:
+            # Microsoft refuses a second activation, whether the first was its own or one whose reply we lost.
+            if failure.status in {400, 404, 409} and status_of(self._read(subscription)) != Status.PENDING:
+                raise Outdated("the subscription has moved") from None
+            raise

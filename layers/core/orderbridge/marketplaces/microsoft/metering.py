@@ -1,0 +1,119 @@
+"""The metering API: a batch of usage events, and a day's sum."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+
+from orderbridge import exact_json
+from orderbridge.domain.hours import HourRules
+from orderbridge.errors import Arrival, Cause, Failure, NotFound
+from orderbridge.marketplaces.hourly import Answer, HourlyReport, Outcome
+from orderbridge.marketplaces.microsoft.billable import WINDOW
+from orderbridge.marketplaces.microsoft.client import Client
+from orderbridge.marketplaces.microsoft.subscriptions import word
+from orderbridge.marketplaces.reading import Document, at, moment, number
+
+# A quantity is a double, which keeps any fifteen digits exactly: nine before the point, and six after it.
+RULES = HourRules(batch_size=25, decimals=6, most=Decimal(999_999_999), window=WINDOW)
+
+_ACCEPTED = "error.additionalInfo.acceptedMessage"
+_KEPT = ("status", "usageEventId", "messageTime", "quantity", "effectiveStartTime", "planId")
+_OUTCOMES = {
+    "accepted": (Outcome.BILLED, None),
+    "expired": (Outcome.EXPIRED, "the hour is more than 24 hours ago"),
+    "resourcenotactive": (Outcome.INACTIVE, "the subscription is not active"),
+    "resourcenotfound": (Outcome.INVALID, "Microsoft does not know the subscription"),
+    "resourcenotauthorized": (Outcome.INVALID, "the offer names another application than client_id"),
+    "invaliddimension": (Outcome.INVALID, "the plan has no such dimension: give its id in the metric's `ids`"),
+    "invalidquantity": (Outcome.INVALID, "the quantity is not allowed"),
+    "badargument": (Outcome.INVALID, "a field is missing or malformed"),
+}
+
+_Slot = tuple[str, str, datetime | None]
+"""What Microsoft takes one event for: a subscription, a dimension and an hour."""
+
+
+def send(client: Client, reports: Sequence[HourlyReport]) -> list[Answer]:
+    try:
+        response = client.call("POST", "/batchUsageEvent", body={"request": [_event(each) for each in reports]})
+    except NotFound:
+        # It says nothing against any report, so they wait.
+        raise Failure(
+            f"{client.peer} has no metering API at base_url", Cause.CONFIGURATION, arrival=Arrival.NO
+        ) from None
+    results = client.rows(response, "result")
+    return [_answer(report, [each for each in results if _is_about(each, report)]) for report in reports]
+
+
+def day_total(client: Client, report: HourlyReport) -> Decimal | None:
+    day = report.time.astimezone(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+    query = {
+        "usageStartDate": exact_json.timestamp(day),
+        "UsageEndDate": exact_json.timestamp(day + timedelta(days=1)),
+        "dimension": report.dimension,
+    }
+    response = client.call("GET", "/usageEvents", query)
+    if not response.content.strip():
+        return None
+    total = Decimal(0)
+    for row in client.rows(response, "value"):
+        resource, dimension, date = _slot(
+            word(row, "usageResourceId"), word(row, "dimension"), moment(row, "usageDate")
+        )
+        if not (resource and dimension and date):
+            return None
+        if (resource, dimension) == _slot_of(report)[:2] and date.date() == day.date():
+            if (quantity := number(row, "submittedQuantity")) is None:
+                return None
+            total += quantity
+    # Adding doubles leaves noise in the last digits.
+    return Decimal(f"{total:.{RULES.decimals}f}")
+
+
+def _event(report: HourlyReport) -> Document:
+    quantity = Decimal(f"{report.quantity:f}")
+    return {**report.address, "dimension": report.dimension, "effectiveStartTime": report.time, "quantity": quantity}
+
+
+def _slot(resource: str | None, dimension: str | None, time: datetime | None) -> _Slot:
+    hour = time and time.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
+    return (resource or "").lower(), (dimension or "").lower(), hour
+
+
+def _slot_of(report: HourlyReport) -> _Slot:
+    return _slot(report.address["resourceId"], report.dimension, report.time)
+
+
+def _is_about(result: Document, report: HourlyReport) -> bool:
+    """Nothing promises that results come in the order of the events. A duplicate may name only the one that stands."""
+    resource, dimension = (word(result, name, f"{_ACCEPTED}.{name}") for name in ("resourceId", "dimension"))
+    time = moment(result, "effectiveStartTime", f"{_ACCEPTED}.effectiveStartTime")
+    return _slot(resource, dimension, time) == _slot_of(report)
+
+
+def _answer(report: HourlyReport, results: list[Document]) -> Answer:
+    if len(results) > 1:
+        # Two dimensions may differ in nothing but their case.
+        results = [each for each in results if word(each, "dimension") == report.dimension]
+    if len(results) != 1:
+        return Answer(Outcome.UNCLEAR, "the reply has no result of its own for it")
+    status, reply = word(results[0], "status") or "no status", _kept(results[0])
+    if status.lower() == "duplicate":
+        return _duplicate(report, at(results[0], _ACCEPTED), reply)
+    outcome, meaning = _OUTCOMES.get(status.lower(), (Outcome.UNCLEAR, "Microsoft does not say whether it counts"))
+    return Answer(outcome, meaning and f"{status[:50]}: {meaning}", reply)
+
+
+def _duplicate(report: HourlyReport, accepted: object, reply: Document) -> Answer:
+    if (quantity := number(accepted, "quantity")) is None:
+        return Answer(Outcome.UNCLEAR, "Duplicate: the reply does not give the quantity that stands", reply)
+    reply = reply | {"acceptedMessage": _kept(accepted)}
+    # As doubles, since one may be written back with seventeen digits.
+    if float(quantity) == float(report.quantity):
+        return Answer(Outcome.BILLED, None, reply)
+    return Answer(Outcome.TAKEN, f"Duplicate: {float(quantity):.15g} was reported for this hour already", reply)
+
+
+def _kept(result: object) -> Document:
+    found = {name: word(result, name) for name in _KEPT} | {"message": word(result, "error.message")}
+    return {name: value[:300] for name, value in found.items() if value}

@@ -1,0 +1,71 @@
+"""Finding changes in a list that has no filter: every walk reads all of it."""
+
+from collections.abc import Iterator
+
+from orderbridge.domain.value import Value
+from orderbridge.errors import Cause, Failure
+from orderbridge.marketplaces.microsoft import operations, origin
+from orderbridge.marketplaces.microsoft.client import Client
+from orderbridge.marketplaces.microsoft.notes import Notes
+from orderbridge.marketplaces.microsoft.settings import Settings
+from orderbridge.marketplaces.microsoft.subscriptions import Status, key_in, mark_of, status_of, word
+from orderbridge.marketplaces.protocol import Page, Sighting
+from orderbridge.marketplaces.reading import Document
+from orderbridge.marketplaces.surroundings import Surroundings
+from orderbridge.storage.checkpoints import Checkpoints
+
+
+class _Cursor(Value):
+    page: str = ""
+    listed: bool = False
+    """Whether a walk has ever reached the end."""
+
+
+class Poll:
+    def __init__(self, name: str, settings: Settings, client: Client, surroundings: Surroundings) -> None:
+        self._name = name
+        self._settings = settings
+        self._client = client
+        self._surroundings = surroundings
+
+    def has_listed_all(self) -> bool:
+        stored = Checkpoints(self._surroundings.table).get(self._name)
+        return stored is not None and _Cursor.model_validate_json(stored.value.cursor or "{}").listed
+
+    def walk(self, saved: str | None) -> Iterator[Page]:
+        cursor, read = _Cursor.model_validate_json(saved or "{}"), set[str]()
+        while True:
+            try:
+                rows, following = self._client.subscriptions(cursor.page)
+            except Failure as failure:
+                if read or not cursor.page or failure.cause is Cause.UNAUTHORIZED:
+                    raise
+                # The place where the last walk stopped may have expired, and no status is documented for that.
+                cursor = cursor.but(page="")
+                continue
+            read.add(cursor.page)
+            if following in read:
+                raise Failure(f"{self._name}'s list leads back to a page that was read", Cause.BAD_REPLY)
+            keyed = {key: row for row in rows if (key := key_in(row, "id"))}
+            if not cursor.listed:
+                self._note_the_undated(keyed)
+            cursor = cursor.but(page=following) if following else _Cursor(listed=True)
+            ours = {key: row for key, row in keyed.items() if self._settings.is_ours(word(row, "offerId"))}
+            yield Page([self._sighting(*each) for each in ours.items()], cursor.model_dump_json(), not following)
+            if not following:
+                return
+
+    def _note_the_undated(self, rows: dict[str, Document]) -> None:
+        """Of every offer, since `offers` may be widened later."""
+        notes, now = Notes(self._surroundings.table), self._surroundings.now()
+        for key, row in rows.items():
+            if origin.is_in_doubt(row, self._settings.since):
+                notes.amend(f"{self._name}:{key}", now, lambda note: note.but(in_first_list=True))
+
+    def _sighting(self, key: str, row: Document) -> Sighting:
+        """A reinstatement that waits for our word changes nothing in the list."""
+        try:
+            waits = status_of(row) == Status.SUSPENDED and bool(operations.reinstatements(self._client.operations(key)))
+        except Failure:
+            waits = True  # The processor reads it again, and records the failure against this subscription alone.
+        return Sighting(key, "reinstating" if waits else mark_of(row))

@@ -1,0 +1,33 @@
+"""A `kind = "microsoft"` section of the configuration."""
+
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from orderbridge.settings import KeptDays, SignupSettings
+from orderbridge.validation import BaseUrl, Secret
+
+Id = Annotated[str, Field(min_length=1)]
+
+
+class Settings(SignupSettings):
+    tenant_id: str = Field(pattern=r"^[A-Za-z0-9_.-]{1,100}$")
+    client_id: Id
+    client_secret: Secret
+    base_url: BaseUrl = "https://marketplaceapi.microsoft.com"
+    login_url: BaseUrl = "https://login.microsoftonline.com"
+    offers: tuple[Id, ...] = ()
+    """The offers that this stack serves. With none, it serves all."""
+    adopt: tuple[Id, ...] = ()
+    """Subscriptions that have a tenant already, whatever their dates say."""
+    keep_ended_days: KeptDays | None = 7
+
+    @field_validator("base_url")
+    @classmethod
+    def _is_without_api(cls, url: str) -> str:
+        """Microsoft's pages give the address with it."""
+        return url.removesuffix("/api") if url.count("/") > 2 else url
+
+    def is_ours(self, offer: str | None) -> bool:
+        """False only for an offer that is named, and left out of `offers`."""
+        return not (offer and self.offers) or offer.lower() in map(str.lower, self.offers)
