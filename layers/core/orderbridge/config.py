@@ -137,6 +137,12 @@ def _plan_mistakes(common: _Common) -> list[str]:
             found.append(f"plans.{name}.ids.{marketplace}: there is no such marketplace")
         elif (owner := owners.setdefault((marketplace, sold.lower()), name)) != name:
             found.append(f'plans.{name}.ids.{marketplace}: "{sold}" is an id of plans.{owner} already')
+    found += [
+        f"plans.{name}.included.{metric}: there is no such metric"
+        for name, plan in common.plans.items()
+        for metric in plan.included
+        if metric not in common.metrics
+    ]
     return list(dict.fromkeys(found))
 
 

@@ -92,6 +92,8 @@ class MetricSettings(Section):
 class PlanSettings(Section):
     ids: dict[str, Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(_as_texts)]] = {}
     """By marketplace: its ids for the plan, or for the product."""
+    included: dict[str, Annotated[Decimal, Field(ge=0, lt=10**15, decimal_places=20)]] = {}
+    """By metric: what each term includes, where the marketplace leaves the subtraction to the vendor."""
 
 
 class MarketplaceSettings(Section):

@@ -6,7 +6,7 @@ from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 from orderbridge.domain.author import Author
-from orderbridge.domain.meter import ZERO, Entries, Freeze, Meter
+from orderbridge.domain.meter import ZERO, Entries, Freeze, Meter, Split
 from orderbridge.domain.outbox import SendState
 from orderbridge.domain.tally import Correction
 from orderbridge.domain.usage import EXACT
@@ -61,7 +61,15 @@ def without(meter: Meter, gone: Sequence[Point], listed: Callable[[], Iterable[P
                 meter, [each for each in complete(meter, listed()) if each.number not in numbers]
             )
         voids, voided = meter.voids + len(numbers), meter.voided + total
-    return meter.with_value(value).but(latest=latest, base=base, voids=voids, voided=voided, peaks={})
+    splits = {start: _split_without(split, start, gone) for start, split in meter.splits.items()}
+    return meter.with_value(value).but(latest=latest, base=base, voids=voids, voided=voided, peaks={}, splits=splits)
+
+
+def _split_without(split: Split, start: str, gone: Sequence[Point]) -> Split:
+    for each in gone:
+        if (each.number or 0) > split.unlisted and each.time >= datetime.fromisoformat(start):
+            split = split.plus(EXACT.minus(each.quantity))
+    return split
 
 
 def complete(meter: Meter, listed: Iterable[Point]) -> list[Point]:
@@ -86,7 +94,8 @@ def withdrawn(meter: Meter, entries: Entries, now: datetime) -> Freeze:
     """Take back the reports that surely have not arrived. What is still owed goes into a new one."""
     unsettled, shares = meter.unsettled(entries).values(), dict(meter.shares)
     unsent = [each for each in unsettled if each.state in {SendState.PENDING, SendState.REFUSED}]
-    replaced = tuple(each for each in unsent if not each.in_doubt and not each.discarded)[:MAX_WITHDRAWN]
+    # An hourly report can hold other months' units too, so it is taken back from all their meters at once.
+    replaced = tuple(each for each in unsent if not (each.in_doubt or each.discarded or each.hour))[:MAX_WITHDRAWN]
     with localcontext(EXACT):
         frozen = meter.frozen - sum(shares.pop(each.id) for each in replaced)
         # What an operator dropped is not billed again, and what of it is voided was not lost after all.

@@ -1,9 +1,21 @@
-"""Usage at a marketplace that takes one report for each subscription, metric and clock hour."""
+"""Which hour a report gets, at a marketplace that takes one for each subscription, metric and clock hour."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from typing import Self
+
+from orderbridge.domain.meter import bounds, period_of
+from orderbridge.domain.value import Value
+
+HOUR = timedelta(hours=1)
+# An unknown report can be settled only while its hour is open, so none is given an hour that is about to close.
+_MARGIN = timedelta(hours=1)
+
+
+def hour_of(time: datetime) -> datetime:
+    return time.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +32,12 @@ class HourRules:
     takes_trials: bool = False
     """Whether a trial's usage is reported, because the marketplace knows not to bill it."""
 
+    def closes_at(self, time: datetime) -> datetime:
+        """From when a report for this time is too late."""
+        if self.month_closes_after is None:
+            return time + self.window
+        return min(time + self.window, bounds(period_of(time))[1] + self.month_closes_after)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Opening:
@@ -32,3 +50,51 @@ class Opening:
     """The last time that a report may name, once that is known."""
     deadline: datetime | None = None
     """From when the marketplace takes no report at all."""
+
+    def takes(self, time: datetime, now: datetime) -> bool:
+        return self.since <= time <= (self.until or time) and (self.deadline is None or now < self.deadline)
+
+    def next_hour(self, now: datetime) -> datetime | None:
+        """When another hour opens, if one will."""
+        start = max(hour_of(now) + HOUR, self.since)
+        return start if self.takes(start, start) else None
+
+
+class Timesheet(Value):
+    """One subscription's metric, across its months."""
+
+    subscription: str
+    metric: str
+    reports: dict[str, str] = {}
+    """The report of each recent hour, by that hour."""
+    granted: dict[str, Decimal] = {}
+    """The included quantity of each stretch, so that a later configuration cannot bill what was free."""
+
+    def free_times(self, rules: HourRules, opening: Opening, now: datetime) -> Iterator[datetime]:
+        """A time in each open hour that has no report, newest first."""
+        hour = hour_of(min(now, opening.until or now))
+        while hour + HOUR > opening.since and rules.closes_at(hour) > now + _MARGIN:
+            time = max(hour, opening.since)
+            if _name(hour) not in self.reports and time <= now and opening.takes(time, now):
+                yield time
+            hour -= HOUR
+
+    def with_report(self, time: datetime, report_id: str, keep_from: datetime) -> Self:
+        """Days are forgotten whole, because a marketplace may show only a day's sum."""
+        kept = {hour: each for hour, each in self.reports.items() if hour >= _day(keep_from)}
+        return self.but(reports=kept | {_name(time): report_id})
+
+    def without(self, report_ids: Iterable[str]) -> Self:
+        gone = set(report_ids)
+        return self.but(reports={hour: each for hour, each in self.reports.items() if each not in gone})
+
+    def reports_on_day_of(self, time: datetime) -> list[str]:
+        return [each for hour, each in self.reports.items() if hour.startswith(_day(time))]
+
+
+def _name(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%dT%H}"
+
+
+def _day(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d}"

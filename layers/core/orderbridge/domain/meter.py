@@ -38,6 +38,17 @@ class Base(Value):
     """It is last month's level. Otherwise it is what format 1 recorded."""
 
 
+class Split(Value):
+    """The part of a sum that is from a renewal, or a change of plan, onwards."""
+
+    value: Decimal = ZERO
+    unlisted: int = 0
+    """So many events were counted before that moment was known, and are not in `value` yet."""
+
+    def plus(self, quantity: Decimal) -> Self:
+        return self.but(value=EXACT.add(self.value, quantity))
+
+
 class Trouble(Value):
     """Why a person has to write units off, or settle them."""
 
@@ -70,6 +81,8 @@ class Meter(Value):
     voided: Decimal = ZERO
     peaks: dict[str, Decimal] = {}
     """The peak since the start of a marketplace's own billing period, by that start."""
+    splits: dict[str, Split] = {}
+    """By the moment at which each starts."""
     pulled_in: datetime | None = None
     """The start of the billing period in which a level was last pulled."""
 
@@ -78,6 +91,8 @@ class Meter(Value):
     shares: dict[str, Decimal] = {}
     """Each report's part of `frozen`, until it is seen to be accepted."""
     reports: int = 0
+    joined: tuple[str, ...] = ()
+    """The hourly reports of a later month that hold some of its units."""
     series: tuple[Series, ...] = ()
     doubted: Decimal = ZERO
     """How much of what is in no report may have been billed in the time that a restored table lacks."""
@@ -112,7 +127,11 @@ class Meter(Value):
             start: max(peak, quantity) if time >= datetime.fromisoformat(start) else peak
             for start, peak in self.peaks.items()
         }
-        return self.with_value(value).but(latest=latest, events=self.events + 1, peaks=peaks)
+        splits = {
+            start: split.plus(quantity) if time >= datetime.fromisoformat(start) else split
+            for start, split in self.splits.items()
+        }
+        return self.with_value(value).but(latest=latest, events=self.events + 1, peaks=peaks, splits=splits)
 
     def with_value(self, value: Decimal) -> Self:
         """If it falls, the units that are not to be billed are the first to go."""

@@ -61,6 +61,8 @@ class OutboxEntry(Value):
     body: str
     """JSON text."""
     created_at: datetime
+    hour: datetime | None = None
+    """For an hourly report: the hour that it bills. No other report has it."""
     after: str | None = None
     """The entry that must not be overtaken."""
 
@@ -76,6 +78,8 @@ class OutboxEntry(Value):
     """Whether a worker is reading, and perhaps pushing, the accepted order right now."""
     in_doubt: bool = False
     """Whether an earlier attempt may have arrived."""
+    spent: bool = False
+    """Whether the marketplace has turned down its hour."""
     discarded: bool = False
     resolutions: tuple[Resolved, ...] = ()
     detail: str | None = None

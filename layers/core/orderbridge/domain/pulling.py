@@ -52,7 +52,11 @@ def pulled(meter: Meter, since: datetime) -> Meter:
 
 
 def with_trial_included(meter: Meter, subscription: Subscription) -> Meter:
-    if billable([meter], subscription) or meter.owed <= meter.frozen:
+    return meter if billable([meter], subscription) else with_rest_included(meter)
+
+
+def with_rest_included(meter: Meter) -> Meter:
+    if meter.owed <= meter.frozen:
         return meter
     with localcontext(EXACT):
         return meter.but(included=meter.included + meter.owed - meter.frozen)

@@ -54,6 +54,11 @@ def frozen(
     return Freeze(change.meter.but(doubted=ZERO), report, change.replaced)
 
 
+def level_may_repeat(meter: Meter, restore: Restore) -> bool:
+    """For the next increment of a meter that has met the restore."""
+    return meter.aggregation != "sum" and _builds_on_the_gap(meter, restore, totals=False)
+
+
 def _builds_on_the_gap(meter: Meter, restore: Restore, *, totals: bool) -> bool:
     """A total, or the rise of a peak, is only right if the table knows all that went before it."""
     starts_at, closes_at = bounds(meter.period)

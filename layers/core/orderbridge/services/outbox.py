@@ -160,6 +160,8 @@ class _Step:
 
     def _look(self, entry: OutboxEntry) -> OutboxEntry:
         ports = self._ports
+        if entry.hour:  # The marketplace's answer to the same hour will settle it.
+            return entry.but(in_doubt=True, spent=False).postponed(entry.detail or "", ports.backoff, ports.now())
         try:
             marketplace = ports.marketplace(entry.marketplace)
             is_report = entry.kind is Kind.REPORT

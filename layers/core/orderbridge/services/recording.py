@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 
-from orderbridge.domain import restored_usage, usage
+from orderbridge.domain import included, restored_usage, usage
 from orderbridge.domain.meter import Meter, period_of
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.usage import Status, UsageEvent, Verdict
+from orderbridge.marketplaces.hourly import TakesHours
+from orderbridge.messages import Chore, Task
 from orderbridge.services import restoring
 from orderbridge.services.ledger.review import assessed
 from orderbridge.services.operate import is_subscription_id
@@ -19,6 +21,9 @@ from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge.storage.table import MAX_TRANSACTION_ITEMS, Key
 from orderbridge.storage.usage import Counted, CountedEvents, Meters
 from orderbridge.telemetry import Metric, measure
+
+# Each report uses up an hour, so the requests that follow this one get a moment to arrive.
+_REST_OF_LAST_USAGE_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,16 @@ def record(ports: Ports, documents: Sequence[object], *, dry_run: bool = False) 
         verdicts |= until_no_conflict(partial(_commit, ports, group))
     if not dry_run and (accepted := sum(verdict.status is Status.ACCEPTED for verdict in verdicts.values())):
         measure(Metric.USAGE_RECORDED, accepted)
+    if not dry_run:
+        _hurry_last_usage(ports, [each for each in candidates if verdicts[each.index].status is not Status.REJECTED])
     return [verdicts[index] for index in range(len(documents))]
+
+
+def _hurry_last_usage(ports: Ports, taken: list[_Candidate]) -> None:
+    """An ended subscription's hours may close before the next scheduled run."""
+    for each in {each.subscription.id: each.subscription for each in taken if each.subscription.over_at}.values():
+        if isinstance(ports.configured(each.marketplace), TakesHours):
+            ports.queues.task(Task(Chore.CLOSE_USAGE, each.id), _REST_OF_LAST_USAGE_SECONDS)
 
 
 def _transactions(candidates: list[_Candidate]) -> Iterator[list[_Candidate]]:
@@ -106,6 +120,7 @@ def _commit(ports: Ports, group: list[_Candidate]) -> dict[int, Verdict]:
         )
         carry_over = bool(ports.config.metrics[event.metric].carry_over)
         meter = restored_usage.with_event(restored_usage.met(meter, restore), event.quantity, event.time, restore)
+        meter = included.with_splits(meter, candidate.subscription.stretches)
         meter = meter.add(event.quantity, candidate.time).but(carry_over=carry_over).due_by(now)
         changed[key] = meter, candidate.subscription
         # An event with no time is in the month of this moment, which must be the one that chose its meter.

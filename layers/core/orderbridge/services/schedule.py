@@ -56,7 +56,7 @@ def hurry(ports: Ports, *, full: bool) -> None:
 def flush_now(ports: Ports) -> None:
     """Report all usage now, with the reports that wait for a retry."""
     ports.queues.task(Task(Chore.HURRY_OUTBOX))
-    reporting.request_flushes(ports)
+    reporting.request_flushes(ports, now=True)
 
 
 def perform(ports: Ports, task: Task) -> None:

@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import timedelta
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from typing import Self
 
 from orderbridge import budget
@@ -18,10 +18,12 @@ from orderbridge.domain.pace import Pace
 from orderbridge.domain.setback import is_due
 from orderbridge.domain.subscription import Subscription
 from orderbridge.errors import Conflict, Failure
+from orderbridge.marketplaces.hourly import TakesHours
 from orderbridge.marketplaces.push_settings import PushSettings
 from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Task
 from orderbridge.services import outbox
-from orderbridge.services.pacing import in_parallel
+from orderbridge.services.hourly.batches import Batches
+from orderbridge.services.pacing import in_parallel, while_time
 from orderbridge.services.ports import Ports
 from orderbridge.storage.outbox import Outbox
 from orderbridge.storage.paces import Paces
@@ -141,7 +143,24 @@ class Turn:
 
         if not self.is_open:
             return None
+        if isinstance(marketplace := self._ports.configured(self._name), TakesHours):
+            return self._send_hours(self.batches(marketplace), entries)
         left_at = in_parallel(entries, send, lambda each: each.subscription, lambda: self.is_open * self.in_flight())
+        return left_at if self.is_open else None
+
+    def batches(self, marketplace: TakesHours) -> Batches:
+        return Batches(self._ports, marketplace, lambda: self.is_open, self._heard)
+
+    def _send_hours(self, batches: Batches, entries: Iterator[tuple[str, OutboxEntry]]) -> str | None:
+        def add(entry: OutboxEntry) -> None:
+            try:
+                if entry.is_waiting_report and entry.hour and entry.marketplace == self._name:
+                    batches.add_older(entry)
+            except Exception:
+                log.exception("A report could not be sent", entry=entry.id)
+
+        left_at = while_time(takewhile(lambda _: self.is_open, entries), add)
+        batches.send()
         return left_at if self.is_open else None
 
     def _claimed(self, stored: Pace | None) -> Pace:

@@ -34,6 +34,8 @@ class EntryView(Value):
     result: dict[str, Any]
     created_at: datetime
     sent_at: datetime | None
+    hour: datetime | None = None
+    """For an hourly report."""
     resolutions: tuple[Resolved, ...] = ()
 
     @classmethod

@@ -12,6 +12,8 @@ from orderbridge.domain.meter import Meter, period_of
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.value import Value
 from orderbridge.errors import Problem
+from orderbridge.marketplaces.hourly import TakesHours
+from orderbridge.services.hourly import review as hourly
 from orderbridge.services.ledger.review import Draft
 from orderbridge.services.ports import Ports
 from orderbridge.storage.repository import until_no_conflict
@@ -23,6 +25,7 @@ from orderbridge.telemetry import log
 _VOIDS_AT_ONCE = 50
 _INDEX_WAITS = (0.1, 0.4, 1)
 _UNKNOWN = "this subscription has no event with that id, or it is no longer remembered"
+_WRITTEN_OFF = "it was written off"
 _LAGGING = "the month's events cannot all be listed yet, so its value cannot be worked out: try again"
 
 
@@ -47,6 +50,7 @@ def void(ports: Ports, subscription: Subscription, ids: Sequence[str], entry: Vo
                 results |= _void_patiently(partial(_void, ports, subscription, meter, some, entry))
             except Incomplete:
                 results |= {(name := found[each].value.event.id): _rejected(name, _LAGGING) for each in some}
+    _review_hours(ports, subscription, {each.value.event.metric for each in found.values()})
     log.info(
         "Voided usage", subscription=subscription.id, events=sum(each.status == "voided" for each in results.values())
     )
@@ -75,7 +79,7 @@ def correct(
             return None
         draft = Draft(ports, stored, subscription)
         if kind == "write_off":
-            draft.withdraw("it was written off")
+            draft.withdraw(_WRITTEN_OFF)
             changed = corrections.written_off(draft.meter, entry)
         else:
             changed = corrections.settled(draft.meter, draft.entries, entry)
@@ -85,14 +89,24 @@ def correct(
         ports.table.write(*draft.puts())
         return draft.meter
 
-    keys = [
-        meters.key_of(each.value) for each in meters.of(subscription.id, metric) if period in (None, each.value.period)
-    ]
+    matching = [each.value for each in meters.of(subscription.id, metric) if period in (None, each.value.period)]
+    _review_hours(ports, subscription, {each.metric for each in matching})
+    if kind == "write_off":
+        for name in sorted({each.metric for each in matching if each.shares}):
+            hourly.withdraw(ports, subscription.id, name, period, _WRITTEN_OFF)
+    keys = list(map(meters.key_of, matching))
     corrected = [meter for key in keys if (meter := until_no_conflict(partial(attempt, key)))]
     if not corrected:
         nothing = "waits to be billed" if kind == "write_off" else "is over-billed"
         raise Problem(409, f"None of that usage {nothing}. If a report of it is unknown, resolve that first.")
     return corrected
+
+
+def _review_hours(ports: Ports, subscription: Subscription, metrics: set[str]) -> None:
+    """What is included, and what a report holds, may span several months."""
+    if isinstance(ports.configured(subscription.marketplace), TakesHours):
+        for metric in sorted(metrics):
+            hourly.review(ports, subscription.id, metric, hourly.Occasion.CORRECTION)
 
 
 def _void_patiently(attempt: "partial[dict[str, VoidResult]]") -> dict[str, VoidResult]:

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 
 from orderbridge.domain.corrections import Void
 from orderbridge.domain.meter import Meter, period_of
@@ -63,7 +63,8 @@ def reports(
 ) -> tuple[list[OutboxEntry], int | None]:
     """A page of them, oldest first within a meter, and how many to skip for the next."""
     meters = _meters(ports, subscription_id, period, metric)
-    ids = list(islice((each.report_id(n) for each in meters for n in range(each.reports)), skip, skip + PAGE + 1))
+    listed = (key for each in meters for key in chain(map(each.report_id, range(each.reports)), each.joined))
+    ids = list(islice(dict.fromkeys(listed), skip, skip + PAGE + 1))
     found = Outbox(ports.table).get_many(ids[:PAGE])
     return [found[each].value for each in ids[:PAGE] if each in found], skip + PAGE if len(ids) > PAGE else None
 

@@ -9,6 +9,7 @@ from orderbridge.domain.outbox import OutboxEntry, SendState
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.usage import EXACT, MAX_AGE
 from orderbridge.marketplaces.billing import PullsUsage, TakesReports
+from orderbridge.marketplaces.hourly import TakesHours
 from orderbridge.messages import Chore, Task
 from orderbridge.services import operate, restoring
 from orderbridge.services.ports import Ports
@@ -63,8 +64,10 @@ def assessed(ports: Ports, meter: Meter, subscription: Subscription) -> Meter:
         detail = f"{left:f} was never pulled, and {why}"
     trouble = Trouble(detail=detail, since=meter.trouble.since if meter.trouble else now) if detail else None
     closes_at = bounds(meter.period)[1]
-    if left:
-        due_at: datetime | None = min(meter.due_at or now, now) if is_pulled or meter.due_at is None else meter.due_at
+    if isinstance(marketplace, TakesHours):  # Its other months may depend on it, so only their review says.
+        due_at: datetime | None = meter.due_at
+    elif left:
+        due_at = min(meter.due_at or now, now) if is_pulled or meter.due_at is None else meter.due_at
     elif carries(ports, meter):
         due_at = closes_at if now < closes_at else meter.due_at
     else:

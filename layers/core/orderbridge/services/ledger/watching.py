@@ -8,6 +8,7 @@ from orderbridge.domain.meter import Meter
 from orderbridge.domain.outbox import Kind
 from orderbridge.domain.value import Value
 from orderbridge.marketplaces.billing import PullsUsage, TakesReports
+from orderbridge.marketplaces.hourly import TakesHours
 from orderbridge.messages import Chore, Task
 from orderbridge.services import usage
 from orderbridge.services.ledger.review import review
@@ -58,7 +59,7 @@ def backlogs(ports: Ports) -> list[UsageBacklog]:
     pushed = [
         name
         for name in ports.config.marketplaces
-        if isinstance(ports.marketplace(name), TakesReports) and not usage.refusal(ports, name)
+        if isinstance(ports.marketplace(name), TakesReports | TakesHours) and not usage.refusal(ports, name)
     ]
 
     def age(moments: list[datetime]) -> int:
