@@ -86,7 +86,8 @@ def reports(
         (
             each["id"],
             each["name"],
-            *(each["request"][name] for name in ("period", "increment", "total")),
+            output.moment(each["hour"]) if each.get("hour") else each["request"]["period"],
+            *(each["request"][name] for name in ("increment", "total")),
             "discarded" if each["discarded"] else each["state"],
             each["detail"],
             exact_json.dumps(each["result"]) if each["result"] else None,

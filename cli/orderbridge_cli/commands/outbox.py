@@ -108,6 +108,8 @@ def _is_moving(entry: dict[str, Any]) -> bool:
 
 def _what(entry: dict[str, Any]) -> str:
     request = entry["request"]
+    if entry.get("hour"):
+        return f"{entry['name']} {request['increment']:+} for the hour from {output.moment(entry['hour'])}"
     if entry["kind"] == "report":
         return f"{entry['name']} {request['increment']:+} to {request['total']} in {request['period']}"
     return f"{entry['name']}, key {entry['key']}"

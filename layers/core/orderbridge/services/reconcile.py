@@ -13,7 +13,7 @@ from orderbridge.domain.observation import Notice, Observation, Wanted
 from orderbridge.domain.outage import READ
 from orderbridge.domain.search import words_of
 from orderbridge.domain.setback import after_failure
-from orderbridge.domain.subscription import CLOSED, Entry, Subscription
+from orderbridge.domain.subscription import CLOSED, Entry, State, Subscription
 from orderbridge.errors import Arrival, Cause, Conflict, Failure, NotFound, Outdated
 from orderbridge.marketplaces.protocol import Tellable
 from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Command, Hint, Task
@@ -262,7 +262,7 @@ class _Pass:
 
 
 def _ends_service(entry: Entry) -> bool:
-    return entry.event == "kept" or (entry.is_transition and entry.state in CLOSED)
+    return entry.event == "kept" or (entry.is_transition and entry.state in {*CLOSED, State.DEPROVISIONING})
 
 
 def _still_good(due_at: datetime | None, until: datetime | None, now: datetime) -> bool:

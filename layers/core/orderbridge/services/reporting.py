@@ -11,7 +11,6 @@ from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Task
 from orderbridge.services import sending
 from orderbridge.services.hourly.batches import Batches
 from orderbridge.services.hourly.review import Occasion
-from orderbridge.services.hourly.review import review as review_hours
 from orderbridge.services.ledger import watching
 from orderbridge.services.ledger.review import review
 from orderbridge.services.pacing import in_parallel, while_time

@@ -80,7 +80,8 @@ def _customers(visit: Visit, entries: list[OutboxEntry]) -> dict[str, str | None
 def _what(entry: OutboxEntry) -> str:
     if entry.kind is Kind.REPORT:
         report = entry.document
-        return f"A report of {wording.figure(report['increment'])} {entry.name} for {wording.month(report['period'])}"
+        time = f"the hour from {wording.moment(entry.hour)} UTC" if entry.hour else wording.month(report["period"])
+        return f"A report of {wording.figure(report['increment'])} {entry.name} for {time}"
     amounts = " and ".join(f"{wording.figure(each.amount)} {each.currency or ''}".strip() for each in amounts_of(entry))
     name = f"{entry.name.lower()} order" if entry.kind is Kind.ORDER else entry.name.replace("-", " ")
     return f"The {name}" + (f" of {amounts}" if amounts else "")
@@ -91,9 +92,14 @@ def _look_for(entry: OutboxEntry) -> str | None:
         return None
     if entry.todo:
         return wording.sentence(entry.todo)
+    if entry.state is SendState.REFUSED and entry.spent:
+        return (
+            "Something else has reported that hour, so this report was not billed. If that covered these units, "
+            "discard it. If not, send it again, and they go into another hour."
+        )
     if entry.state is SendState.REFUSED:
         return "It was not taken, so nothing was billed. Mend the cause and send it again, or discard it."
-    when = f"from about {wording.moment(entry.sent_at or entry.created_at)} UTC"
+    when = f"from about {wording.moment(entry.hour or entry.sent_at or entry.created_at)} UTC"
     sign = {
         Kind.REPORT: f"this subscription's usage of {entry.name}, for an entry of this size {when}",
         Kind.ACTION: f"this subscription's invoices and plan, for this change {when}",

@@ -14,7 +14,6 @@ from orderbridge.domain.meter import ZERO, Meter, Trouble, bounds
 from orderbridge.domain.outbox import OutboxEntry, SendState
 from orderbridge.domain.usage import EXACT
 from orderbridge.marketplaces.hourly import TakesHours
-from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Task
 from orderbridge.services import operate
 from orderbridge.services.hourly.sheet import Sheet
 from orderbridge.services.ledger import review as monthly
