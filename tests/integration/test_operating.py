@@ -126,7 +126,8 @@ def test_a_dead_letter_has_its_cause_and_can_be_redriven(world, cli, avaplace):
     world.advance(hours=1)
     for outage in outages:
         outage.end()
-    assert "OSError: throttled" in cli("dead-letters", "list").out
+    listed = cli("dead-letters", "list").out
+    assert ("throttled" in listed, "OSError" in listed) == (True, False)
     assert "Dead letters" in cli("status").out
     cli("dead-letters", "redrive")
     world.settle()
