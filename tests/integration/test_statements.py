@@ -11,6 +11,7 @@ from orderbridge.domain.statement import Account, MetricLine, Statement
 from orderbridge.domain.tally import Tally
 from orderbridge.services import submissions
 from orderbridge.services.statements import assembling, files, unlisted
+from orderbridge.storage.checkpoints import Checkpoint, Checkpoints
 from orderbridge.storage.outbox import Outbox
 from orderbridge_cli.simulators.cloudblue_orders import sales_request
 from orderbridge_cli.simulators.registry import APP_KEY
@@ -55,6 +56,11 @@ def as_format_1(patch):
         return entry
 
     patch.setattr(submissions, "_store", store)
+
+
+def polled_by_format_1(world, name):
+    checkpoints = Checkpoints(world.table)
+    world.table.write(checkpoints.put(Checkpoint(marketplace=name), unconditional=True))
 
 
 @pytest.fixture
@@ -166,6 +172,7 @@ def test_each_call_is_in_its_own_month_and_later_months_search_nothing(world, mo
     desire = buy(world, "desire")
     with monkeypatch.context() as patch:
         as_format_1(patch)
+        polled_by_format_1(world, "blue")
         invoice(world, desire, "december")
         order(world, "finished")
         world.fault("blue POST", 400)
@@ -181,6 +188,31 @@ def test_each_call_is_in_its_own_month_and_later_months_search_nothing(world, mo
     assert len(world.api.get("/v1/statements/2027-02")["notes"]) == 1
 
 
+def warns_of_missing_orders(world, period):
+    return any("no statements" in note for note in world.api.get(f"/v1/statements/{period}")["notes"])
+
+
+def test_a_stack_that_never_ran_the_first_release_warns_of_no_missing_orders(world):
+    assert not warns_of_missing_orders(world, "2026-12")
+    world.poll()
+    order(world, "first")
+    assert [warns_of_missing_orders(world, each) for each in ("2026-11", "2026-12")] == [False, False]
+
+
+def test_an_upgraded_stack_warns_of_missing_orders_up_to_the_month_of_the_upgrade(world):
+    polled_by_format_1(world, "blue")
+    for _ in range(2):
+        world.poll()
+        world.skip(days=31)
+    assert [warns_of_missing_orders(world, each) for each in ("2026-11", "2026-12", "2027-01")] == [True, True, False]
+
+
+def test_a_first_release_that_could_place_no_orders_left_none_out(world):
+    polled_by_format_1(world, "ava")
+    world.poll()
+    assert not warns_of_missing_orders(world, "2026-12")
+
+
 def test_what_format_1_stored_is_there(world, aws):
     client = aws("dynamodb")
     world.table = DynamoTable(client, name := create_table(client))
@@ -193,6 +225,7 @@ def test_what_format_1_stored_is_there(world, aws):
     ]
     recorded = [line["recorded"] for each in items for line in each["usage"]]
     assert recorded == [each["recorded"] for each in world.api.every("/v1/usage")] != []
+    assert warns_of_missing_orders(world, "2026-12")
 
 
 def test_files_take_their_format_from_the_suffix_and_keep_numbers(month, cli, tmp_path):
@@ -201,7 +234,7 @@ def test_files_take_their_format_from_the_suffix_and_keep_numbers(month, cli, tm
     text = (tmp_path / "s.csv").read_bytes().decode("utf-8-sig")
     assert cli("statement", "2026-12", "--format", "csv").out == text
     rows = list(csv.DictReader(io.StringIO(text)))
-    assert [each["kind"] for each in rows] == ["usage", "action", "action", "action", "order", "note", "note"]
+    assert [each["kind"] for each in rows] == ["usage", "action", "action", "action", "order", "note"]
     assert ("'=1+1", "-10.00") in [(each["customer"], each["amount"]) for each in rows]
     heading, *calls = openpyxl.load_workbook(tmp_path / "s.XLSX")["Invoices and orders"].values
     assert sorted(each[heading.index("amount")] for each in calls) == [-10, 31.25, 825.011, 825.011]

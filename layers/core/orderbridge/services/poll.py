@@ -78,7 +78,7 @@ class _Poll:
         stored = self._checkpoints.get(name)
         self._version = stored.version if stored else None
         self.has_written = False
-        self.at = stored.value if stored else Checkpoint(marketplace=name)
+        self.at = stored.value.taken_over(ports.now()) if stored else Checkpoint.new(name)
 
     def to_the_end(self, *, full: bool) -> None:
         if full or self.at.swept_at is None or self._ports.now() - self.at.swept_at >= SWEEP_EVERY:

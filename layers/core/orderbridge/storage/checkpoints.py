@@ -1,10 +1,13 @@
 """How far each marketplace's poll has come."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 
 from orderbridge.domain.value import Value
 from orderbridge.storage.repository import Repository, Stored
 from orderbridge.storage.table import Key
+
+_NEVER = datetime.fromtimestamp(0, UTC)
+_UNTIL_FURTHER_NOTICE = datetime.max.replace(tzinfo=UTC)
 
 
 class Checkpoint(Value):
@@ -21,6 +24,15 @@ class Checkpoint(Value):
     error: str | None = None
     ailment: str | None = None
     """What is wrong with the marketplace's way of announcing orders."""
+    first_release_until: datetime = _UNTIL_FURTHER_NOTICE
+    """When a later release took the marketplace over from the first, whose checkpoints lack this field."""
+
+    @classmethod
+    def new(cls, marketplace: str) -> "Checkpoint":
+        return cls(marketplace=marketplace, first_release_until=_NEVER)
+
+    def taken_over(self, now: datetime) -> "Checkpoint":
+        return self.but(first_release_until=min(self.first_release_until, now))
 
 
 class Checkpoints(Repository[Checkpoint]):

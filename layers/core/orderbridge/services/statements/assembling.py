@@ -12,7 +12,6 @@ from orderbridge.domain.statement import Account, BillingCall, MetricLine, State
 from orderbridge.domain.subscription import Subscription, split_id
 from orderbridge.domain.terms import Customer
 from orderbridge.errors import Problem
-from orderbridge.marketplaces.billing import TakesOrders
 from orderbridge.services import usage
 from orderbridge.services.ports import Ports
 from orderbridge.services.statements import unlisted
@@ -25,8 +24,8 @@ from orderbridge.storage.usage import Meters
 T = TypeVar("T")
 PAGE = 100
 _UNLISTED_ORDERS = (
-    "If this stack ran a release that had no statements, the orders that it placed then are listed only while they "
-    "need a person. The marketplace has the others."
+    "This stack was upgraded from a release that had no statements. Any orders that it placed before the upgrade are "
+    "listed only while they need a person. The marketplace has the others."
 )
 
 
@@ -117,5 +116,4 @@ def _notes(ports: Ports, period: str, *, all_listed: bool) -> list[str]:
     if period > current:
         return [f"{period} has not begun: the month is now {current} (UTC)."]
     notes = [f"{period} is not over, so its figures can still change."] if period == current else []
-    takes_orders = any(isinstance(ports.configured(name), TakesOrders) for name in ports.config.marketplaces)
-    return [*notes, _UNLISTED_ORDERS] if takes_orders and not all_listed else notes
+    return [*notes, _UNLISTED_ORDERS] if not all_listed and unlisted.may_lack_orders(ports, period) else notes

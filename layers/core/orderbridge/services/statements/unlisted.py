@@ -6,8 +6,10 @@ from itertools import takewhile
 from orderbridge.domain.meter import period_of
 from orderbridge.domain.outbox import Kind, OutboxEntry
 from orderbridge.domain.subscription import State
+from orderbridge.marketplaces.billing import TakesOrders
 from orderbridge.services.ports import Ports
 from orderbridge.storage.calls import ORDERS, account_of
+from orderbridge.storage.checkpoints import Checkpoints
 from orderbridge.storage.outbox import LatestActions, Outbox
 from orderbridge.storage.repository import LAST
 from orderbridge.storage.table import Index
@@ -23,6 +25,13 @@ def calls(ports: Ports, period: str, after: str) -> tuple[list[OutboxEntry], str
     if len(ids) > SEARCHED:
         return found, ids[SEARCHED - 1]
     return [*found, *(each for each in _orders(ports, period) if account_of(each) > after)], None
+
+
+def may_lack_orders(ports: Ports, period: str) -> bool:
+    """Whether the first release could place orders in that month. It left a checkpoint wherever it could."""
+    names = [name for name in ports.config.marketplaces if isinstance(ports.configured(name), TakesOrders)]
+    checkpoints = Checkpoints(ports.table).load_many(map(Checkpoints.key, names))
+    return any(period <= period_of(each.value.first_release_until) for each in checkpoints.values())
 
 
 def _subscription_ids(ports: Ports, after: str) -> list[str]:
