@@ -82,7 +82,8 @@ def import_file(
             return
         rehearsal.show(read.spool, as_json=as_json)
         would_fail = rehearsal.check(file, read.spool, None if offline else connection)
-        output.warn(f"{read.spool.count} events were read. Nothing was recorded.", "dim")
+        counted = "1 event was" if read.spool.count == 1 else f"{read.spool.count} events were"
+        output.warn(f"{counted} read. Nothing was recorded.", "dim")
         if would_fail and strict:
             raise typer.Exit(1)
 
