@@ -1,15 +1,15 @@
 """`make soak`: python -m tests.simulation FIRST_SEED RUNS"""
 
-import logging
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
+from tests.simulation import shortcuts
 from tests.simulation.run import Report, simulate
 
 
 def main(first, runs):
     total = Report()
-    with ProcessPoolExecutor(initializer=logging.disable) as pool:
+    with ProcessPoolExecutor(initializer=shortcuts.take) as pool:
         for report in pool.map(simulate, range(first, first + runs)):
             for name, counts in vars(report).items():
                 getattr(total, name).update(counts)

@@ -3,6 +3,7 @@
 from collections import Counter
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import cache
 from typing import Any, NoReturn
 
 import simplejson
@@ -20,10 +21,9 @@ def loads(text: str | bytes, unique_keys: bool = False) -> Any:
 
     Of a repeated key the last one counts, unless `unique_keys` refuses it.
     """
-    pairs = unique_object if unique_keys else None
     try:
         decoded = text.decode("utf-8-sig") if isinstance(text, bytes) else text
-        value = simplejson.loads(decoded, parse_float=Decimal, parse_constant=_not_finite, object_pairs_hook=pairs)
+        value = _decoder(unique_keys).decode(decoded)
     except UnicodeDecodeError:
         raise ValueError("not UTF-8") from None
     except simplejson.JSONDecodeError as error:
@@ -32,15 +32,13 @@ def loads(text: str | bytes, unique_keys: bool = False) -> Any:
         raise ValueError("holds a number that is out of range") from None
     except RecursionError:
         raise ValueError(f"nested more than {MAX_DEPTH} deep") from None
-    _check_depth(value)
+    if decoded.count("[") + decoded.count("{") > MAX_DEPTH:
+        _check_depth(value)
     return value
 
 
 def dumps(value: object, *, indent: int | None = None, sort_keys: bool = False, ascii_only: bool = True) -> str:
-    separators = (",", ": ") if indent else (",", ":")
-    return simplejson.dumps(
-        value, default=_encode, indent=indent, sort_keys=sort_keys, separators=separators, ensure_ascii=ascii_only
-    )
+    return _encoder(indent, sort_keys, ascii_only).encode(value)
 
 
 def timestamp(moment: datetime) -> str:
@@ -55,6 +53,20 @@ def unique_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
+@cache
+def _decoder(unique_keys: bool) -> simplejson.JSONDecoder:
+    pairs = unique_object if unique_keys else None
+    return simplejson.JSONDecoder(parse_float=Decimal, parse_constant=_not_finite, object_pairs_hook=pairs)
+
+
+@cache
+def _encoder(indent: int | None, sort_keys: bool, ascii_only: bool) -> simplejson.JSONEncoder:
+    separators = (",", ": ") if indent else (",", ":")
+    return simplejson.JSONEncoder(
+        default=_encode, indent=indent, sort_keys=sort_keys, separators=separators, ensure_ascii=ascii_only
+    )
+
+
 def _not_finite(name: str) -> NoReturn:
     raise ValueError(f"{name} is not a JSON number")
 
@@ -62,7 +74,7 @@ def _not_finite(name: str) -> NoReturn:
 def _check_depth(value: object) -> None:
     level = [value]
     for _ in range(MAX_DEPTH + 1):
-        containers = [each for each in level if isinstance(each, dict | list)]
+        containers = [each for each in level if isinstance(each, (dict, list))]
         if not containers:
             return
         level = [inner for each in containers for inner in (each.values() if isinstance(each, dict) else each)]

@@ -83,12 +83,13 @@ class Http:
 
     def check(self, response: httpx.Response, explanation: str = "") -> httpx.Response:
         """The reply if it is a success. Otherwise raise the Failure that its status stands for."""
+        is_page = response.content[:100].lstrip().lower().startswith((b"<!doctype html", b"<html"))
+        if response.is_success and not is_page:
+            return response
         status, reply = response.status_code, reply_of(response)
-        if response.is_success and response.content[:100].lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        if response.is_success:
             # A proxy's or a maintenance page. It does not show that the call arrived.
             raise Failure(f"{self.peer} answered {status} with a web page", Cause.BAD_REPLY, status=status, reply=reply)
-        if response.is_success:
-            return response
         message = f"{self.peer} answered {status}" + (f": {explanation[:500]}" if explanation else "")
         if status == 404:
             raise NotFound(message, reply)

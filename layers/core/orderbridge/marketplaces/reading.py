@@ -25,11 +25,16 @@ def at(document: object, path: str) -> Any:
 def text(document: object, *paths: str) -> str | None:
     """The first of the paths that holds text or a number."""
     for path in paths:
-        value = at(document, path)
-        if isinstance(value, str | int | Decimal) and not isinstance(value, bool) and value != "":
-            # JSON can spell half a surrogate pair, which nothing downstream could encode.
-            return str(value).encode(errors="replace").decode()
+        if found := as_text(at(document, path)):
+            return found
     return None
+
+
+def as_text(value: object) -> str | None:
+    if isinstance(value, str):
+        # JSON can spell half a surrogate pair, which nothing downstream could encode.
+        return value.encode(errors="replace").decode() or None
+    return str(value) if isinstance(value, (int, Decimal)) and not isinstance(value, bool) else None
 
 
 def number(document: object, *paths: str) -> Decimal | None:

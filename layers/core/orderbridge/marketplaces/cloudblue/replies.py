@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AliasPath, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr
 from pydantic.alias_generators import to_camel
 
-from orderbridge.marketplaces.reading import moment, number, text
+from orderbridge.marketplaces.reading import as_text, moment, number, text
 
 
 def _amount(value: object) -> Decimal | None:
@@ -17,7 +17,7 @@ def _amount(value: object) -> Decimal | None:
 
 def _label(value: object) -> str | None:
     """Plain text, or text by locale."""
-    return text(value, "en_US", *value) if isinstance(value, dict) else text({"text": value}, "text")
+    return text(value, "en_US", *value) if isinstance(value, dict) else as_text(value)
 
 
 Money = Annotated[Decimal | None, BeforeValidator(_amount)]
@@ -28,7 +28,7 @@ ApsId = Annotated[str, Field(validation_alias=AliasPath("aps", "id"))]
 
 class Reply(BaseModel):
     model_config = ConfigDict(alias_generator=to_camel, coerce_numbers_to_str=True, defer_build=True)
-    _document: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _document: dict[str, Any] = PrivateAttr(default={})
 
     @classmethod
     def read(cls, document: dict[str, Any]) -> Self:
@@ -51,8 +51,8 @@ class Account(Reply):
 class ServicePlan(Reply):
     aps_id: ApsId
     name: Text = None
-    subscription_periods: list[dict[str, Any]] = []
-    resource_rates: list[dict[str, Any]] = []
+    subscription_periods: list[dict[str, Any]] = Field(default_factory=list)
+    resource_rates: list[dict[str, Any]] = Field(default_factory=list)
 
 
 class PaymentMethod(Reply):
@@ -110,7 +110,7 @@ class _Priced(Reply):
     sub_total: Money = None
     tax_total: Money = None
     exclusive_tax_total: Money = None
-    details: list[Line] = []
+    details: list[Line] = Field(default_factory=list)
 
 
 class Estimate(_Priced):
@@ -132,5 +132,5 @@ class Order(_Priced):
     end_customer_name: Text = None
     creation_time: Time = None
     order_date: Time = None
-    order_attributes: list[dict[str, Any]] = []
-    bss_subscriptions: list[str] = []
+    order_attributes: list[dict[str, Any]] = Field(default_factory=list)
+    bss_subscriptions: list[str] = Field(default_factory=list)

@@ -1,0 +1,30 @@
+"""What a long run may spare itself in the libraries that it uses. None of it changes what a seed does."""
+
+import gc
+import logging
+from functools import lru_cache
+
+import httpx
+from oauthlib.oauth1.rfc5849 import signature, utils
+
+from orderbridge_cli.simulators import cloudblue_protocol
+
+# Each is a pure function with an immutable result, which a run calls with the same few texts again and again.
+_PURE = (
+    (httpx._urls, "urlparse"),
+    (signature, "base_string_uri"),
+    (utils, "escape"),
+    (utils, "unescape"),
+    (cloudblue_protocol, "quote"),
+)
+
+
+def take():
+    """For the rest of this process."""
+    logging.disable()
+    for module, name in _PURE:
+        setattr(module, name, lru_cache(maxsize=4096)(getattr(module, name)))
+    extract = httpx.Cookies.extract_cookies
+    httpx.Cookies.extract_cookies = lambda jar, response: "set-cookie" in response.headers and extract(jar, response)
+    gc.freeze()
+    gc.set_threshold(100_000)
