@@ -24,6 +24,7 @@ from tests.support.template import resources
 
 COLD_STARTS, WARM_CALLS = 41, 400
 WEBHOOKS = {"baseline": "desire", "Cloudesire": "desire", "AVAplace": "ava"}
+CONSOLE_PAGES = ("", "/subscriptions", "/subscriptions?q=old", "/approvals", "/calls", "/statement")
 TICKS_A_MONTH = 30 * 24 * 12
 # Assumed: each idle trigger keeps five long polls of 20 seconds open.
 IDLE_RECEIVES_A_MONTH = 2 * 5 * 3 * 60 * 24 * 30
@@ -138,9 +139,12 @@ def at_size(running, size):
             for each in stack.execution_inputs():
                 deployment(each)
             assert stack.http_requests - before == 10
-        peaks = dict(
-            zip(FUNCTIONS, (each.peak_mb for each in (webhook, api, processor, scheduler, deployment)), strict=True)
-        )
+        with stack.function("console") as console:
+            browser, month = stack.browser(console), f"{stack.world.clock():%Y-%m}"
+            for page in (*CONSOLE_PAGES, f"/subscriptions/{events[0]['subscription']}", f"/statement/{month}.xlsx"):
+                assert browser.get(page).status_code == 200, page
+        functions = (webhook, api, console, processor, scheduler, deployment)
+        peaks = {name: each.peak_mb for name, each in zip(FUNCTIONS, functions, strict=True)}
     return peaks, idle, idle_http
 
 

@@ -8,6 +8,7 @@ import uuid
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -15,14 +16,17 @@ import pytest
 from orderbridge import exact_json, wiring
 from orderbridge.aws.table import DynamoTable
 from orderbridge.storage.table import Put
-from orderbridge_cli.simulators.registry import ADMIN_KEY
+from orderbridge_cli.simulators import registry
 from orderbridge_cli.simulators.server import Server
-from tests.support.lambdas import ROOT, gateway_event
+from tests.support.console import Browser
+from tests.support.lambdas import ROOT, gateway_event, http_response
 from tests.support.layer import NATIVE_LAYER, runtime
 from tests.support.template import create_table
 from tests.support.world import API_URL, World
 
 HERE = Path(__file__).parent
+# The same stack in every release, whatever else the sandbox simulates, so that figures can be compared.
+MARKETPLACES = ("ava", "desire", "xite", "blue")
 
 
 class Function:
@@ -35,7 +39,7 @@ class Function:
     def __call__(self, event):
         print(json.dumps(event), file=self._process.stdin, flush=True)
         result = json.loads(self._process.stdout.readline())
-        assert result["reply"].get("statusCode", 200) < 300, result
+        assert result["reply"].get("statusCode", 200) < 400, result
         assert not result["reply"].get("batchItemFailures"), result
         self.peak_mb = result["peak_kb"] / 1024
         return result
@@ -43,14 +47,15 @@ class Function:
 
 class Rig:
     def __init__(self, emulator, stack, subscriptions):
-        self.world = world = _with_subscriptions(subscriptions)
         self.http_requests = 0
         self._sqs, dynamodb, name = emulator.client("sqs"), emulator.client("dynamodb"), uuid.uuid4().hex
+        table = create_table(dynamodb)
+        self.world = world = _with_subscriptions(subscriptions, table)
         for peer, app in {**world.marketplaces, "provisioner": world.provisioner}.items():
             server = stack.enter_context(Server())
             server.app = self._counting(app)
             self._move(peer, server.url)
-        table, rows = create_table(dynamodb), world.table.rows()
+        rows = world.table.rows()
         for start in range(0, len(rows), 100):
             DynamoTable(dynamodb, table).write(*(Put(row, None) for row in rows[start : start + 100]))
         secret = emulator.client("secretsmanager").create_secret(Name=name, SecretString=exact_json.dumps(world.config))
@@ -89,8 +94,17 @@ class Rig:
     def request(self, method, path, body=None):
         content = body and exact_json.dumps(body)
         return gateway_event(
-            httpx.Request(method, API_URL + path, headers={"Authorization": f"Bearer {ADMIN_KEY}"}, content=content)
+            httpx.Request(
+                method, API_URL + path, headers={"Authorization": f"Bearer {registry.ADMIN_KEY}"}, content=content
+            )
         )
+
+    def browser(self, console):
+        """An operator who has signed in."""
+        gateway = SimpleNamespace(gateway=lambda request: http_response(console(gateway_event(request))["reply"]))
+        browser = Browser(gateway)
+        browser.sign_in(registry.ADMIN_KEY)
+        return browser
 
     def drain(self, queue, function, batch):
         """Do what the queue's trigger does, and give each invocation's result."""
@@ -144,12 +158,15 @@ def _idle_state_machine(emulator, name):
     return machine["stateMachineArn"]
 
 
-def _with_subscriptions(count):
+def _with_subscriptions(count, table_name):
     """Delivered ones, most of them on the two marketplaces whose whole lists are polled."""
-    world = World()
-    world.clock.moment = datetime.now(UTC)
-    ava, desire, xite, blue = (world.marketplaces[name] for name in ("ava", "desire", "xite", "blue"))
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(registry, "SIMULATORS", {name: registry.SIMULATORS[name] for name in MARKETPLACES})
+        world = World()
+        world.clock.moment = datetime.now(UTC)
+        # Under another name, the rows would be taken for a restored copy, and new orders would wait for a person.
+        world.bridge.table_name = table_name
+        ava, desire, xite, blue = (world.marketplaces[name] for name in MARKETPLACES)
         patch.setattr(wiring, "bridge", lambda: world.bridge)
         logging.disable()
         for _ in range(count // 20):
