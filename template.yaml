@@ -790,6 +790,22 @@ Resources:
       AlarmActions: [!Ref Topic]
       OKActions: [!Ref Topic]
 
+  UnclaimedAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A purchase has waited a day for its buyer to sign up. See UnclaimedAlarm in docs/runbook.md.
+      Namespace: Orderbridge
+      MetricName: Unclaimed
+      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+      Statistic: Maximum
+      Period: 900
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref Topic]
+      OKActions: [!Ref Topic]
+
   PollAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -1130,6 +1146,7 @@ Resources:
               "title": "Needs a person", "view": "singleValue", "stat": "Maximum", "period": 900, "metrics": [
                 ["Orderbridge", "HeldOrStuck", "Stack", "${AWS::StackName}"],
                 ["Orderbridge", "AwaitingApproval", "Stack", "${AWS::StackName}"],
+                ["Orderbridge", "Unclaimed", "Stack", "${AWS::StackName}"],
                 ["Orderbridge", "OutboxUnsettled", "Stack", "${AWS::StackName}"],
                 ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${HintDeadLetters.QueueName}", {"label": "Dead hints"}],
                 ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${TaskDeadLetters.QueueName}", {"label": "Dead tasks"}]]}},
@@ -1138,7 +1155,7 @@ Resources:
                 "${OldTaskAlarm.Arn}", "${HeldOrStuckAlarm.Arn}", "${PollAlarm.Arn}",
                 "${SilentSchedulerAlarm.Arn}", "${ConsumerAlarm.Arn}", "${OldUsageAlarm.Arn}",
                 "${OutboxAlarm.Arn}", "${FailedExecutionsAlarm.Arn}", "${ApiErrorsAlarm.Arn}",
-                "${BadSignaturesAlarm.Arn}",
+                "${BadSignaturesAlarm.Arn}", "${UnclaimedAlarm.Arn}",
                 "${WebhookThrottlesAlarm.Arn}", "${ApiThrottlesAlarm.Arn}", "${ProcessorThrottlesAlarm.Arn}",
                 "${SchedulerThrottlesAlarm.Arn}", "${DeploymentThrottlesAlarm.Arn}", "${TableReadThrottlesAlarm.Arn}",
                 "${TableWriteThrottlesAlarm.Arn}", "${WorkReadThrottlesAlarm.Arn}", "${WorkWriteThrottlesAlarm.Arn}",
@@ -1240,6 +1257,12 @@ Outputs:
       - HasDomain
       - !Sub "https://${DomainName}/webhooks/MARKETPLACE"
       - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/MARKETPLACE"
+  LandingUrl:
+    Description: Give this to a marketplace that sends its buyers to you, with its name from the configuration at the end.
+    Value: !If
+      - HasDomain
+      - !Sub "https://${DomainName}/landing/MARKETPLACE"
+      - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/landing/MARKETPLACE"
   MetricsUrl:
     Description: Give this to Cloudesire for each metric, with the names and metrics_token filled in.
     Value: !If

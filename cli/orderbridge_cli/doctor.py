@@ -40,6 +40,10 @@ def examine(connection: Connection, file: Path | None) -> Iterator[Check]:
             yield Check.model_validate(each | {"name": f"{peer}: {each['name']}"})
     dead = f"there are {status['dead_letters']}" if status["dead_letters"] else None
     yield Check.of("dead letters", "none", dead, "Run `orderbridge dead-letters list`, mend the cause, then `redrive`.")
+    if unclaimed := status.get("unclaimed"):
+        detail = f"nobody has claimed {len(unclaimed)} of the purchases, such as {unclaimed[0]['id']}"
+        fix = "Check that the page at signup_url claims its ticket. `orderbridge status` lists the buyers."
+        yield Check(name="sign-up", verdict="warn", detail=detail, fix=fix)
     for poll in status["polls"]:
         name, fine, fix = f"{poll['marketplace']}: last poll", f"{poll['age_seconds']} s ago", "Run `orderbridge poll`."
         if flaw := poll_flaw(poll):

@@ -2,6 +2,7 @@
 
     PROVISIONER_SECRET=whsec_... python -m orderbridge_example.provisioner 8000
 
+With ORDERBRIDGE_API_URL and ORDERBRIDGE_APP_KEY set, it also serves the page in signup.py, at /signup.
 It keeps its tenants, finished jobs and sequences in memory. Yours go in a database, with unique keys on the ids.
 """
 
@@ -15,9 +16,13 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
 from standardwebhooks import Webhook, WebhookVerificationError
+
+if TYPE_CHECKING:
+    from orderbridge_example.signup import SignupPage
 
 MAX_SEATS = 500
 # From this size a tenant gets servers of its own, which take a while.
@@ -106,18 +111,39 @@ class Provisioner:
         return self.tenants[subscription_id]
 
 
-def server(provisioner: Provisioner, port: int) -> ThreadingHTTPServer:
+def server(provisioner: Provisioner, port: int, signup: "SignupPage | None" = None) -> ThreadingHTTPServer:
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self) -> None:
-            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            status, reply = provisioner.handle(dict(self.headers), body)
+            url, body = urlsplit(self.path), self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            if signup and url.path == "/signup":
+                status, text = signup.handle(
+                    url.query, body.decode(errors="replace") if self.command == "POST" else None
+                )
+                headers = signup.HEADERS
+            else:
+                status, reply = provisioner.handle(dict(self.headers), body)
+                text, headers = json.dumps(reply), {"Content-Type": "application/json"}
             self.send_response(status)
-            self.send_header("Content-Type", "application/json")
+            for name, value in headers.items():
+                self.send_header(name, value)
             self.end_headers()
-            self.wfile.write(json.dumps(reply).encode())
+            self.wfile.write(text.encode())
+
+        do_GET = do_POST
+
+        def log_request(self, code: int | str = "-", size: int | str = "-") -> None:
+            """Without the query, which may hold a ticket."""
+            self.log_message("%s %s", self.requestline.partition("?")[0], code)
 
     return ThreadingHTTPServer(("127.0.0.1", port), Handler)
 
 
 if __name__ == "__main__":
-    server(Provisioner(os.environ["PROVISIONER_SECRET"]), int(sys.argv[1]) if sys.argv[1:] else 8000).serve_forever()
+    page = None
+    if app_key := os.environ.get("ORDERBRIDGE_APP_KEY"):
+        from orderbridge_example.signup import SignupPage, api_at
+
+        page = SignupPage(api_at(os.environ["ORDERBRIDGE_API_URL"], app_key))
+    server(
+        Provisioner(os.environ["PROVISIONER_SECRET"]), int(sys.argv[1]) if sys.argv[1:] else 8000, page
+    ).serve_forever()

@@ -1,4 +1,4 @@
-"""`make explore`: python -m tests.explorer [--mishaps N] [--heedless] [told | silent | ordered ...]"""
+"""`make explore`: python -m tests.explorer [--mishaps N] [--heedless] [told | silent | ordered | signup ...]"""
 
 import argparse
 import gc

@@ -1,4 +1,4 @@
-"""Three marketplaces that may do anything at any moment.
+"""Four marketplaces that may do anything at any moment.
 
 Each offers `views`: all that it could show at the next look, given what it has to remember of the past.
 """
@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import cache
 from itertools import product
 
-from orderbridge.domain import turns
+from orderbridge.domain import observation, turns
 from orderbridge.domain.observation import Notice, Observation, Wanted
 from orderbridge.domain.subscription import LIVE
 from orderbridge.domain.terms import Terms
@@ -92,6 +92,44 @@ class Told(Silent):
         return (status, view[1]), stored
 
 
+class SignedUp(Silent):
+    """It waits for a claim, is told only "delivered", and never shows a tenant. A view ends with whether it is claimed.
+
+    One that is told nothing is the same, without "pending". A claim stays, so that is all there is to remember.
+    """
+
+    statuses = {
+        "unpaid": (Wanted.UNPAID, False, ()),
+        "pending": (Wanted.ACTIVE, False, (Notice.DELIVERED,)),
+        "active": (Wanted.ACTIVE, False, ()),
+        "suspended": (Wanted.SUSPENDED, False, ()),
+        "ended": (Wanted.ENDED, False, ()),
+        "an unknown status": (Wanted.UNCHANGED, False, ()),
+    }
+    start = False
+
+    @cache  # noqa: B019
+    def views(self, memory):
+        return [(*view, claimed) for view in self._all() for claimed in sorted({memory, True})]
+
+    def memory(self, view):
+        return view[2]
+
+    def see(self, view, stored):
+        return self._with_signup(super().see(view[:2], stored), view[2])
+
+    def tell(self, notice, view, stored):
+        return ("active", *view[1:]), stored
+
+    def describe(self, view):
+        return super().describe(view) + (", claimed" if view[2] else ", not claimed")
+
+    @cache  # noqa: B019
+    def _with_signup(self, seen, claimed):
+        signup = observation.Signup.CLAIMED if claimed else observation.Signup.AWAITED
+        return replace(seen, observation=replace(seen.observation, signup=signup))
+
+
 class Ordered:
     """Every change is an order that waits for its answer. A view is what the answered ones left, and the open ones."""
 
@@ -153,4 +191,6 @@ class Ordered:
         return Seen(observed, _shows(wanted, seats))
 
 
-MARKETPLACES = {"told": Told, "silent": Silent, "ordered": Ordered}
+RELEASED = {"told": Told, "silent": Silent, "ordered": Ordered}
+"""The kinds that the lifecycle of format 1 knew."""
+MARKETPLACES = RELEASED | {"signup": SignedUp}

@@ -19,11 +19,22 @@ def broken_by_sending(value, vendor, seen, *, is_new, overruled):
     return None
 
 
+def broken_by_looking(before, after, seen):
+    """Only a claim or an operator lets an order past sign-up."""
+    outside = not before.known or before.state in {State.AWAITING_PAYMENT, "awaiting_signup", *CLOSED}
+    goes_on = after.state in {State.VALIDATING, State.AWAITING_APPROVAL, State.PROVISIONING}
+    if outside and goes_on and not before.tenant and _is_unclaimed(seen):
+        return "an order goes on that nobody has claimed or approved"
+    return None
+
+
 def broken_at_rest(value, vendor, seen, *, keep, wakes, overruled):
     """The tenant is what the marketplace shows, or a person has been told, or an operator chose the difference."""
     shows, tenant = seen.shows, vendor.tenant
     if any(each.held for each in value.setbacks) or value.state is State.AWAITING_APPROVAL:
         return _held_for_nothing(value, shows)
+    if value.state == "awaiting_signup":
+        return _waits_for_nothing(value, seen, tenant)
     if shows == ANYTHING or (tenant or GONE) == shows:
         return None
     if shows == GONE and keep and tenant[1] and wakes:
@@ -31,6 +42,16 @@ def broken_at_rest(value, vendor, seen, *, keep, wakes, overruled):
     if (overruled == "stands" and not tenant) or (tenant and (value.declined or getattr(value, "waived", None))):
         return None
     return f"nobody is told that the tenant is {_words(tenant or GONE)} and the marketplace shows {_words(shows)}"
+
+
+def _waits_for_nothing(value, seen, tenant):
+    if tenant or seen.shows == GONE or not _is_unclaimed(seen):
+        return "it awaits sign-up, though it is claimed, not wanted, or has a tenant"
+    return None if value.unclaimed_since else "it awaits sign-up, and nobody will be told"
+
+
+def _is_unclaimed(seen):
+    return hasattr(seen.observation, "signup") and seen.observation.signup.name == "AWAITED"
 
 
 def _held_for_nothing(value, shows):

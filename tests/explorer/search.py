@@ -90,7 +90,8 @@ class Search:
             vendor = vendor.giving_up(before.value.job, gave_up)
         vendor, overruled = _noting(vendor, seen, adopted), _still(overruled, stored.value, seen)
         market, value = self._marketplace, stored.value
-        reason = None
+        if reason := promise.broken_by_looking(before.value, value, seen):
+            raise Broken(reason, node, (view, keep, "", ""))
         if step in {"begin", "repeat"}:
             is_new = step == "begin"
             reason = promise.broken_by_sending(value, vendor, seen, is_new=is_new, overruled=overruled)

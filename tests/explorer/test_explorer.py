@@ -7,7 +7,7 @@ from functools import partial
 
 import pytest
 
-from tests.explorer.marketplaces import MARKETPLACES
+from tests.explorer.marketplaces import MARKETPLACES, RELEASED
 from tests.support.lambdas import ROOT
 from tests.support.released import released_tree
 
@@ -25,7 +25,7 @@ def test_the_promise_holds_whatever_the_marketplace_does():
             assert (found.returncode, "the promise holds" in found.stdout) == (0, True), found.stdout + found.stderr
 
 
-@pytest.mark.parametrize("name", MARKETPLACES)
+@pytest.mark.parametrize("name", RELEASED)
 def test_the_lifecycle_of_format_1_fails_with_a_short_history(name, tmp_path):
     layer = released_tree(tmp_path) / "layers/core"
     found = explore("tests.explorer.released", name, env=os.environ | {"PYTHONPATH": str(layer)})

@@ -48,7 +48,7 @@ def test_no_kind_of_sample_goes_untested():
         "csv",
         "python",
         "sh",
-        *(f"json {each}" for each in ["job", "reply", "usage", "invoice", "order", "event"]),
+        *(f"json {each}" for each in ["job", "reply", "usage", "invoice", "order", "event", "claim"]),
     }
     assert {label for label, _ in BLOCKS} <= tested | {"mermaid", "text"}
 

@@ -19,6 +19,7 @@ _GROUPS = {
     "held": "Held: mend the cause or answer the question. `orderbridge retry ID` tries again at once",
     "stuck": "Stuck for over 15 minutes",
     "awaiting_approval": "Awaiting approval: `orderbridge approve ID` or `reject ID`",
+    "unclaimed": "Bought, and nobody has signed up: write to the buyer, or go on without with `orderbridge approve ID`",
 }
 _SHOWN = 10
 _STYLES = {"ok": "green", "warn": "yellow", "fail": "bold red"}
@@ -34,14 +35,14 @@ def status(
     """Show what needs a person."""
     found = connection.api.get("/v1/status")
     outages, notes = [_outage(each) for each in found.get("outages", [])], _notes(found)
-    needs_person = bool(outages or notes) or any(found[group] for group in _GROUPS)
+    needs_person = bool(outages or notes) or any(found.get(group) for group in _GROUPS)
     if as_json:
         output.print_json(found)
     else:
         for outage in outages:
             output.say(outage, "bold red")
         for group, title in _GROUPS.items():
-            if listed := found[group]:
+            if listed := found.get(group):
                 output.say(f"{title} ({len(listed)})", "bold")
                 output.print_table(subscriptions.COLUMNS, map(subscriptions.row, listed[:_SHOWN]))
         for note in notes:

@@ -114,7 +114,7 @@ def show(
 @verbs.command()
 @connected
 def approve(connection: Connection, subscription: SubscriptionId, as_json: AsJson = False, note: Note = None) -> None:
-    """Let an order that awaits approval go on."""
+    """Let an order that awaits approval or sign-up go on."""
     _tell(connection, subscription, "approve", noted(note), as_json)
 
 

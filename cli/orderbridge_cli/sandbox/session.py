@@ -43,6 +43,7 @@ class Surroundings:
     def connect(self, api_url: str) -> Api:
         """Point the marketplaces at a stack, and give an operator's client of it."""
         point_at(api_url, self.marketplaces)
+        self.provisioner.sign_up_at(self.client, api_url, registry.APP_KEY)
         return Api(self.client, api_url, registry.ADMIN_KEY)
 
 
@@ -68,6 +69,9 @@ def simulated() -> Iterator[Surroundings]:
         provisioner, server = SimulatedProvisioner(), stack.enter_context(Server())
         server.app = provisioner.handle
         configuration = registry.configuration(server.url, marketplaces)
+        for settings in configuration["marketplaces"].values():
+            if "signup_url" in settings:
+                settings["signup_url"] = f"{server.url}/signup"
         yield Surroundings(client, provisioner, marketplaces, configuration)
 
 

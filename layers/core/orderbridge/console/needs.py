@@ -43,6 +43,10 @@ def needs(found: Survey, dead_letters: int, usage_alarm_seconds: int) -> Iterato
             )
     yield from (_held(each, "soon") for each in found.stuck if not _explained(each, down))
     yield from _usage(found, usage_alarm_seconds)
+    for each in sorted(found.unclaimed, key=lambda each: each.created_at):
+        cause = f"Bought at {each.marketplace}, and not claimed. Write to the buyer, or approve it to go on without."
+        title, place = f"{wording.customer(each)} has not signed up", f"/subscriptions/{each.id}"
+        yield Need("waiting", title, cause, "Review", place, subscription=each.id)
     for each in sorted(found.awaiting_approval, key=lambda each: each.created_at):
         cause = f"Ordered at {each.marketplace} on {wording.moment(each.created_at)} UTC."
         title, place = f"{wording.customer(each)} awaits approval", f"/subscriptions/{each.id}/approve"

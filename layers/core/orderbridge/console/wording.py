@@ -40,6 +40,8 @@ _CAUSES = {
 _EVENTS = {
     "received": "Order received",
     "adopted": "Found already running",
+    "claimed": "The buyer signed up",
+    "signup_not_needed": "Sign-up is no longer required",
     "provisioned": "Tenant created",
     "deprovisioned": "Tenant removed",
     "failed": "A step failed",

@@ -37,7 +37,9 @@ def tick(ports: Ports) -> None:
     due = Subscriptions(ports.table).unfinished(due_by=now)
     worth_a_look = ((place, each) for place, each in due if not waiting.would_call_in_vain(each, known))
     while_time(worth_a_look, lambda each: queues.hint(Hint(each.id)))
-    claims.requeue(ports)
+    if claims.in_use(ports):
+        measure(Metric.UNCLAIMED, len(found.unclaimed))
+        claims.requeue(ports)
     after_restore.watch(ports)
     measure(Metric.SCHEDULER_RUNS)
 

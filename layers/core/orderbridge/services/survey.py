@@ -85,8 +85,6 @@ def survey(ports: Ports) -> Survey:
 def measure_levels(found: Survey, usage_alarm_seconds: int = 0) -> None:
     measure(Metric.AWAITING_APPROVAL, len(found.awaiting_approval))
     measure(Metric.HELD_OR_STUCK, len(found.held) + len(found.stuck))
-    if found.unclaimed:  # A metric is billed for the hours in which it is sent.
-        measure(Metric.UNCLAIMED, len(found.unclaimed))
     # Until a restore is finished, it holds up billing.
     measure(Metric.OUTBOX_UNSETTLED, found.outbox + bool(found.restore and not found.restore.finished_at))
     measure(Metric.POLL_AGE_SECONDS, max((each.age_seconds or 0 for each in found.polls), default=0))

@@ -19,6 +19,7 @@ from orderbridge.validation import is_https
 pages = Pages()
 _PAGE, _CALLS = 25, 50
 _COMMANDS = (Command.APPROVE, Command.RETRY, Command.SET_URL, Command.REJECT, Command.END, Command.ERASE)
+_WITHOUT_SIGNUP = "The buyer has not signed up, so your provisioner gets only what the marketplace knows of them."
 _COMMAND = "/subscriptions/{id}/{command:" + "|".join(_COMMANDS) + "}"
 
 
@@ -80,7 +81,8 @@ def ask(visit: Visit) -> Question:
     match command:
         case Command.APPROVE:
             said = held or ("The tenant is created, and the marketplace starts to bill the customer.",)
-            return Question(f"Approve {name}?", said, "Approve", back)
+            unclaimed = (_WITHOUT_SIGNUP,) if stored.state is State.AWAITING_SIGNUP else ()
+            return Question(f"Approve {name}?", (*unclaimed, *said), "Approve", back)
         case Command.RETRY:
             return Question(f"Retry {name}?", (*held, "The step is tried again at once."), "Retry", back)
         case Command.SET_URL:

@@ -15,7 +15,7 @@ from orderbridge.storage.subscriptions import Subscriptions
 
 
 def in_use(ports: Ports) -> bool:
-    """A stack with no such marketplace pays for no read."""
+    """A stack with no such marketplace pays for no read and no metric."""
     return any(isinstance(each, SignupSettings) for each in ports.config.marketplaces.values())
 
 
@@ -43,8 +43,7 @@ def settle(ports: Ports, claim: Claim, subscription: Subscription) -> None:
 
 def requeue(ports: Ports) -> None:
     """On each scheduled run, for the claims whose hints were lost."""
-    if in_use(ports):
-        while_time(Claims(ports.table).not_taken_up(), lambda each: ports.queues.hint(Hint(each.subscription)))
+    while_time(Claims(ports.table).not_taken_up(), lambda each: ports.queues.hint(Hint(each.subscription)))
 
 
 def unclaimed(ports: Ports, limit: int, *, restoring: bool) -> list[Subscription]:

@@ -1,0 +1,99 @@
+"""A whole sign-up page, for the marketplaces that send their buyers to you. The provisioner serves it at /signup.
+
+It believes the address that the buyer types. Yours signs the buyer in first, and claims with that account's id.
+"""
+
+import json
+import re
+from collections.abc import Callable
+from html import escape
+from typing import Any, ClassVar
+from urllib.error import HTTPError
+from urllib.parse import parse_qsl, urlsplit
+from urllib.request import Request, urlopen
+
+Document = dict[str, Any]
+Api = Callable[[str, Document | None], tuple[int, Document]]
+"""Gets a path of Orderbridge's API or, given a body, posts to it."""
+
+_FORM = """<form method="post">
+<p><label>Company <input name="name" value="{name}" maxlength="200" autocomplete="organization" required></label></p>
+<p><label>E-mail <input name="email" value="{email}" maxlength="200" type="email" required></label></p>
+<p><button>Create my account</button></p>
+</form>"""
+_START_OVER = "<p>Go back to the marketplace, and open your subscription again.</p>"
+
+
+class SignupPage:
+    # The ticket is in the page's address, and whoever has it can claim the purchase.
+    HEADERS: ClassVar = {
+        "Content-Type": "text/html; charset=utf-8",
+        "Cache-Control": "no-store",
+        "Referrer-Policy": "no-referrer",
+    }
+
+    def __init__(self, api: Api) -> None:
+        self._api = api
+
+    def handle(self, query: str, form: str | None = None) -> tuple[int, str]:
+        """`form` is the body of a POST."""
+        ticket = dict(parse_qsl(query)).get("ticket", "")
+        # It goes into a path that is called with your key, so it must not be able to name another route.
+        if not re.fullmatch(r"[\w-][\w.-]*", ticket, re.ASCII):
+            return _problem(404)
+        return self._show(ticket) if form is None else self._claim(ticket, dict(parse_qsl(form)))
+
+    def _show(self, ticket: str) -> tuple[int, str]:
+        status, purchase = self._api(f"/v1/tickets/{ticket}", None)
+        if status != 200:
+            return _problem(status)
+        if purchase["state"] in {"deprovisioning", "ended", "rejected"} or purchase["kept_until"]:
+            return 200, _page("This subscription has ended", "<p>You can buy a new one at the marketplace.</p>")
+        if not purchase["claimed"]:
+            known = {name: escape(purchase["customer"][name] or "") for name in ("name", "email")}
+            return 200, _page("Set up your account", _FORM.format(**known))
+        if purchase["application_url"]:
+            # Without its query, which may log its holder in: a ticket does not say who the visitor is.
+            link = escape(urlsplit(purchase["application_url"])._replace(query="").geturl())
+            return 200, _page("Your account is ready", f'<p><a href="{link}">Sign in</a></p>')
+        return 200, _page("We are setting up your account", '<p><a href="">See whether it is ready</a></p>')
+
+    def _claim(self, ticket: str, form: dict[str, str]) -> tuple[int, str]:
+        email = form.get("email", "").strip().lower()
+        customer = {"id": email, "name": form.get("name"), "email": email}
+        status, _ = self._api(f"/v1/tickets/{ticket}/claim", {"customer": customer})
+        return self._show(ticket) if status == 202 else _problem(status)
+
+
+def api_at(url: str, app_key: str) -> Api:
+    def call(path: str, body: Document | None) -> tuple[int, Document]:
+        headers = {"Authorization": f"Bearer {app_key}", "Content-Type": "application/json"}
+        request = Request(url.rstrip("/") + path, json.dumps(body).encode() if body else None, headers)
+        try:
+            with urlopen(request, timeout=30) as reply:
+                return reply.status, json.load(reply)
+        except HTTPError as error:
+            with error:
+                return error.code, {}
+        except OSError:
+            return 503, {}
+
+    return call
+
+
+def _problem(status: int) -> tuple[int, str]:
+    match status:
+        case 404 | 410:
+            return status, _page("This link is not valid, or has expired", _START_OVER)
+        case 409:
+            return 409, _page("This purchase has another owner, or has ended", "<p>Please write to our support.</p>")
+        case 422:
+            return 422, _page("We need your e-mail address", _FORM.format(name="", email=""))
+    return 503, _page("We cannot reach your purchase just now", "<p>Wait a minute, then reload this page.</p>")
+
+
+def _page(title: str, content: str) -> str:
+    head = f'<meta name="viewport" content="width=device-width, initial-scale=1"><title>{title}</title>'
+    return (
+        f'<!doctype html><html lang="en"><head>{head}</head><body><main><h1>{title}</h1>{content}</main></body></html>'
+    )
