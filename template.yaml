@@ -507,6 +507,7 @@ Resources:
                   - dynamodb:Query
                   - dynamodb:PutItem
                   - dynamodb:DeleteItem
+                  - dynamodb:BatchWriteItem
                 Resource: !Sub
                   - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
                   - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
@@ -599,6 +600,7 @@ Resources:
                   - dynamodb:Query
                   - dynamodb:PutItem
                   - dynamodb:DeleteItem
+                  - dynamodb:BatchWriteItem
                 Resource: !Sub
                   - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
                   - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]

@@ -61,7 +61,8 @@ def _dynamodb(operation, request, places):
         return {"read units": sum(len(each["Keys"]) for each in request["RequestItems"].values())}
     if operation in {"GetItem", "Query"}:
         return {"read units": 1}
-    actions = request.get("TransactItems") or [{"Put": request}]
+    batch = [{"Put": each.get("PutRequest", {})} for some in request.get("RequestItems", {}).values() for each in some]
+    actions = request.get("TransactItems") or batch or [{"Put": request}]
     written = 0
     for item in (each.get("Put", {}).get("Item", {}) for each in actions):
         flat = {name: str(*value.values()) for name, value in item.items()}

@@ -67,7 +67,7 @@ class Metered(World):
         return self.effects.perform("secret", lambda: exact_json.dumps(self.config))
 
     def _aws_call(self, effect):
-        if effect == "table.write":
+        if effect.startswith("table.write"):
             return "dynamodb", "Write", self.table.requests.pop(0)
         if effect == "secret":
             return "secretsmanager", "GetSecretValue", ""

@@ -5,9 +5,16 @@ from botocore.exceptions import ClientError
 
 from orderbridge import exact_json
 from orderbridge.config import ConfigCache
-from orderbridge.errors import Conflict
+from orderbridge.errors import Conflict, OrderbridgeError
 from orderbridge.storage.table import Delete, Key, Put, Row
-from tests.support.wire import Wire, applied_then_500, applied_then_silent, met_a_transaction, throttled
+from tests.support.wire import (
+    Wire,
+    applied_then_500,
+    applied_then_silent,
+    met_a_transaction,
+    partly_throttled,
+    throttled,
+)
 
 A, B = Key("p", "a"), Key("p", "b")
 
@@ -51,6 +58,17 @@ def test_a_stale_write_is_a_conflict_though_it_was_repeated(wire, stale):
 
 def test_one_item_is_written_without_a_transaction(wire):
     assert wire.operations == ["PutItem"]
+
+
+def test_what_a_batch_left_unprocessed_is_sent_again_but_not_for_ever(wire, slept):
+    rows = [Row(Key("p", f"n{number}"), "", "v1") for number in range(9)]
+    wire.strike(partly_throttled, applied_then_500, throttled, partly_throttled)
+    wire.table.write_each(Delete(A), *rows)
+    assert list(wire.table.query("p")) == rows
+    assert slept
+    wire.strike(*[partly_throttled] * 99)
+    with pytest.raises(OrderbridgeError, match="keeps throttling"):
+        wire.table.write_each(*(Delete(row.key) for row in rows))
 
 
 def test_a_throttled_transaction_is_repeated_but_not_for_ever(wire):

@@ -16,6 +16,7 @@ NEEDS = {
     ("table", "query"): ("dynamodb:Query", "table/${Name}'"),
     ("table", "index"): ("dynamodb:Query", "/index/"),
     ("table", "write"): ("dynamodb:PutItem", "table/${Name}'"),
+    ("table", "write_each"): ("dynamodb:BatchWriteItem", "table/${Name}'"),
     ("queues", "hint"): ("sqs:SendMessage", "HintQueue"),
     ("queues", "task"): ("sqs:SendMessage", "TaskQueue"),
     ("queues", "hand_back"): ("sqs:ChangeMessageVisibility", "HintQueue"),

@@ -53,6 +53,15 @@ def test_more_keys_than_one_batch_are_all_read(table):
     assert set(table.get_many(keys)) == set(keys)
 
 
+def test_more_changes_than_one_batch_are_all_made_whatever_was_there(table):
+    table.write(Put(Row(A, "old", "v1"), None), Put(Row(B, "old", "v1"), None))
+    large = Row(Key("p", "large"), random.Random(0).randbytes(400_000).hex(), "v2")
+    rows = [Row(B, "new", "v2"), large, *(Row(Key("p", f"n{number:02}"), "", "v2") for number in range(60))]
+    table.write_each()
+    table.write_each(Delete(A), Delete(Key("p", "absent")), *rows)
+    assert list(table.query("p")) == rows
+
+
 def test_a_body_larger_than_an_item_is_stored_and_replaced(table):
     for replaces, version, size in ((None, "v1", 600_000), ("v1", "v2", 400_000), ("v2", "v3", 10)):
         body = random.Random(size).randbytes(size).hex()

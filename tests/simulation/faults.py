@@ -28,6 +28,7 @@ ON_THE_WIRE = (
     wire.applied_then_silent,
     wire.failed_with_500,
     wire.throttled,
+    wire.partly_throttled,
     wire.met_a_transaction,
 )
 

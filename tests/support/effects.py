@@ -69,6 +69,12 @@ class _Watched:
     def __init__(self, effects, name, port):
         self._effects, self._name, self._port = effects, name, port
 
+    def write_each(self, *changes):
+        """A batch is not atomic, so each of its changes is an effect, and a fault can strike between any two."""
+        assert len({change.key for change in changes}) == len(changes), "a batch may touch an item only once"
+        for change in changes:
+            self.__getattr__("write_each")(change)
+
     def __getattr__(self, method):
         call = getattr(self._port, method)
         return lambda *args, **named: self._effects.perform(f"{self._name}.{method}", lambda: call(*args, **named))

@@ -13,7 +13,7 @@ from datetime import UTC, datetime, timedelta
 from orderbridge.aws.workflow import execution_input
 from orderbridge.errors import Conflict
 from orderbridge.messages import MAX_DELAY_SECONDS, Letter, encode
-from orderbridge.storage.table import MAX_TRANSACTION_ITEMS, Delete, Index
+from orderbridge.storage.table import MAX_TRANSACTION_ITEMS, Delete, Index, Put
 
 
 class Clock:
@@ -65,6 +65,11 @@ class MemoryTable:
                 if not isinstance(change, Delete):
                     self._partitions[change.key.partition][change.key.sort] = change.row
                     self._reindex(change.row, set.add)
+
+    def write_each(self, *changes):
+        assert len({change.key for change in changes}) == len(changes), "a batch may touch an item only once"
+        for change in changes:
+            self.write(Delete(change.key) if isinstance(change, Delete) else Put(change, None, unconditional=True))
 
     def allows(self, change):
         present = self._partitions[change.key.partition].get(change.key.sort)

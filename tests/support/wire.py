@@ -7,6 +7,7 @@ which makes a repeated transaction harder than it is on DynamoDB.
 import io
 import json
 from datetime import UTC, datetime
+from functools import partial
 
 import botocore.session
 from botocore import UNSIGNED
@@ -18,7 +19,7 @@ from orderbridge.aws.clients import config_of
 from orderbridge.aws.table import DynamoTable
 from orderbridge.storage.table import Delete, Index, Key, Put, Row
 
-WRITES = {"PutItem", "DeleteItem", "TransactWriteItems"}
+WRITES = {"PutItem", "DeleteItem", "BatchWriteItem", "TransactWriteItems"}
 _session = botocore.session.get_session()
 
 
@@ -52,7 +53,11 @@ def throttled(operation, _perform):
 def met_a_transaction(operation, perform):
     if operation == "TransactWriteItems":
         return cancelled("None", "TransactionConflict")
-    return error("TransactionConflictException") if operation in WRITES else perform()
+    return error("TransactionConflictException") if operation in WRITES - {"BatchWriteItem"} else perform()
+
+
+def partly_throttled(operation, perform):
+    return perform(at_most=1) if operation == "BatchWriteItem" else throttled(operation, perform)
 
 
 class Wire:
@@ -75,10 +80,10 @@ class Wire:
         operation, text = request.headers["X-Amz-Target"].decode().partition(".")[2], request.body.decode()
         self.operations.append(operation)
         fault = self.choose_fault(operation, text) or (lambda _, perform: perform())
-        status, document = fault(operation, lambda: self._perform(operation, json.loads(text)))
+        status, document = fault(operation, partial(self._perform, operation, json.loads(text)))
         return AWSResponse(request.url, status, {}, _Body(json.dumps(document).encode()))
 
-    def _perform(self, operation, request):
+    def _perform(self, operation, request, at_most=25):
         memory = self._memory
         match operation:
             case "GetItem":
@@ -89,6 +94,14 @@ class Wire:
                 return 200, {"Responses": {"table": list(map(_item, rows.values()))}}
             case "Query":
                 return 200, {"Items": self._query(request)}
+            case "BatchWriteItem":
+                requests = request["RequestItems"]["table"]
+                assert len(requests) <= 25
+                done, left = [body for each in requests[:at_most] for body in each.values()], requests[at_most:]
+                memory.write_each(
+                    *(_row(each["Item"]) if "Item" in each else Delete(_key(each["Key"])) for each in done)
+                )
+                return 200, {"UnprocessedItems": {"table": left} if left else {}}
         is_transaction = operation == "TransactWriteItems"
         actions = (
             [each.get("Put") or each["Delete"] for each in request["TransactItems"]] if is_transaction else [request]

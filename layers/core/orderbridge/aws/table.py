@@ -16,6 +16,7 @@ from orderbridge.storage.table import Delete, Index, Key, Put, Row
 __all__ = ["FORMAT", "PART_BYTES", "DynamoTable", "Item"]
 
 _BATCH = 100
+_WRITE_BATCH = 25
 _READ_ATTEMPTS = 6
 _WRITE_ATTEMPTS = 6
 _CONFLICTS = {"ConditionalCheckFailed", "TransactionConflict"}
@@ -78,13 +79,32 @@ class DynamoTable:
                         return
                     raise Conflict("another writer came first") from None
                 # botocore repeats a throttled request, but not a transaction that was cancelled for that reason.
-                pause = 0.05 * 2**attempt
-                is_throttled = bool(reasons) and reasons <= _THROTTLES
-                if not is_throttled or attempt == _WRITE_ATTEMPTS or budget.current().seconds_left() < pause + 1:
+                if not (reasons and reasons <= _THROTTLES and _paused(attempt)):
                     raise
-                time.sleep(random.uniform(0, pause))
             else:
                 return
+
+    def write_each(self, *changes: Row | Delete) -> None:
+        requests = []
+        for each in changes:
+            change = Put(each, None, unconditional=True) if isinstance(each, Row) else Delete(each.key)
+            match list(actions_of(change)):
+                case [(verb, action)]:
+                    requests.append({f"{verb}Request": action})
+                case _:  # A row in parts needs its transaction.
+                    self.write(change)
+        for start in range(0, len(requests), _WRITE_BATCH):
+            self._batch_write(requests[start : start + _WRITE_BATCH])
+
+    def _batch_write(self, requests: list[Item]) -> None:
+        """DynamoDB answers 200 even if it throttled some of them, so botocore repeats nothing."""
+        left = {self._name: requests}
+        for attempt in range(1, _WRITE_ATTEMPTS + 1):
+            if not (left := self._client.batch_write_item(RequestItems=left).get("UnprocessedItems")):
+                return
+            if not _paused(attempt):
+                break
+        raise OrderbridgeError("DynamoDB keeps throttling a batch write")
 
     def _send(self, actions: list[tuple[str, Item]]) -> None:
         match actions:
@@ -131,3 +151,12 @@ class DynamoTable:
             key_of(part): part["data"]["B"] for part in self._batch_get(keys) if part["version"] == item["version"]
         }
         return zlib.decompress(b"".join(parts[key] for key in keys)).decode() if len(parts) == len(keys) else None
+
+
+def _paused(attempt: int) -> bool:
+    """Wait after a throttled write, unless the attempts or the time have run out."""
+    pause = 0.05 * 2**attempt
+    if attempt == _WRITE_ATTEMPTS or budget.current().seconds_left() < pause + 1:
+        return False
+    time.sleep(random.uniform(0, pause))
+    return True

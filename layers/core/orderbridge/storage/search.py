@@ -2,22 +2,20 @@
 
 from collections.abc import Iterable, Iterator
 
-from orderbridge.storage.table import Delete, Key, Put, Row, Table
+from orderbridge.storage.table import Delete, Key, Row, Table
 
 
 class SearchEntries:
-    """One by one and not in a transaction, which costs double: each change is safe to repeat."""
+    """In a batch and not in a transaction, which costs double: each change is safe to repeat."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
 
     def add(self, subscription_id: str, words: Iterable[str]) -> None:
-        for word in sorted(words):
-            self._table.write(Put(Row(_key(word, subscription_id), "{}", "1"), None, unconditional=True))
+        self._table.write_each(*(Row(_key(word, subscription_id), "{}", "1") for word in sorted(words)))
 
     def remove(self, subscription_id: str, words: Iterable[str]) -> None:
-        for word in sorted(words):
-            self._table.write(Delete(_key(word, subscription_id)))
+        self._table.write_each(*(Delete(_key(word, subscription_id)) for word in sorted(words)))
 
     def starting(self, start: str, after: str, page: int) -> Iterator[tuple[str, str]]:
         """Each word that starts so, with its subscription, from just after a given pair."""

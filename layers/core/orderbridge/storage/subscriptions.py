@@ -10,7 +10,7 @@ from datetime import datetime
 from orderbridge.domain.subscription import LIVE, Entry, State, Subscription
 from orderbridge.domain.upgrading import upgraded
 from orderbridge.storage.repository import LAST, Repository, Stored, due_place
-from orderbridge.storage.table import MAX_TRANSACTION_ITEMS, Delete, Index, Key, Put, Row
+from orderbridge.storage.table import Delete, Index, Key, Put, Row
 
 # Two lanes of the work index, so that what may need a person can be listed without reading the rest.
 _FLOWING, _TROUBLED = _LANES = ("flowing", "troubled")
@@ -58,9 +58,7 @@ class Subscriptions(Repository[Subscription]):
         # These were stored already, so whoever else files them writes the same rows.
         staying = {each.number for each in after.unpublished}
         leaving = [each for each in before.value.unpublished if each.number not in staying] if before else []
-        rows = [_entry(after.id, entry, put.row.version) for entry in leaving]
-        for start in range(0, len(rows), MAX_TRANSACTION_ITEMS):
-            self.table.write(*rows[start : start + MAX_TRANSACTION_ITEMS])
+        self.table.write_each(*(_entry(after.id, entry, put.row.version) for entry in leaving))
         self.table.write(put, *also)
         return Stored(after, put.row.version)
 
@@ -82,7 +80,7 @@ class Subscriptions(Repository[Subscription]):
         for row in list(self.table.query(partition(subscription_id), "history#")):
             entry = Entry.model_validate_json(row.body)
             if (changed := change(entry)) != entry:
-                self.table.write(_entry(subscription_id, changed, row.version))
+                self.table.write(Put(_entry(subscription_id, changed, row.version), None, unconditional=True))
 
     def unfinished(self, *, due_by: datetime | None = None, after: str = "") -> Iterator[tuple[str, Subscription]]:
         first, _, place = after.partition("/")
@@ -113,6 +111,6 @@ class Subscriptions(Repository[Subscription]):
             yield stored.value
 
 
-def _entry(subscription_id: str, entry: Entry, version: str) -> Put:
+def _entry(subscription_id: str, entry: Entry, version: str) -> Row:
     key = Key(partition(subscription_id), f"history#{entry.number:08}")
-    return Put(Row(key, entry.model_dump_json(exclude_none=True), version), None, unconditional=True)
+    return Row(key, entry.model_dump_json(exclude_none=True), version)

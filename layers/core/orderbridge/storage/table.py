@@ -65,6 +65,9 @@ class Table(Protocol):
     def write(self, *changes: Put | Delete) -> None:
         """Make all the changes or none. Raises Conflict if a version does not match."""
 
+    def write_each(self, *changes: Row | Delete) -> None:
+        """Store or delete rows whatever their versions. It costs half as much, and may fail part of the way."""
+
 
 def sortable(moment: datetime) -> str:
     return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
