@@ -2,21 +2,29 @@
 
 import random
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle, islice
 
 from orderbridge.aws.queues import SqsQueues
 from orderbridge.messages import Hint
-from orderbridge_cli.simulators.base import Standing
+from orderbridge_cli.simulators.base import SendsBuyers, Standing
+from tests.support.buyers import ticket_in
 from tests.support.processes import eventually
 
 
 def test_300_orders_are_each_delivered_once(deployed):
     chance, marketplaces, provisioner = random.Random(0), deployed.around.marketplaces, deployed.around.provisioner
-    orders = [(name, each.purchase("Acme", notify=False)) for _ in range(75) for name, each in marketplaces.items()]
+    orders = [(name, marketplaces[name].purchase("Acme", notify=False)) for name in islice(cycle(marketplaces), 300)]
 
     def announce(some):
         webhooks = [order for order in some for _ in range(chance.choice([0, 1, 1, 1, 2]))]
         with ThreadPoolExecutor(3) as pool:
             list(pool.map(lambda order: marketplaces[order[0]].notify(order[1]), webhooks))
+            list(pool.map(sign_up, [marketplaces[name] for name, _ in some], [key for _, key in some]))
+
+    def sign_up(marketplace, key):
+        if isinstance(marketplace, SendsBuyers):
+            ticket = ticket_in(deployed.around.client.send(marketplace.landing_request(key)))
+            deployed.api.post(f"/v1/tickets/{ticket}/claim", {"customer": {"id": key}})
 
     def waiting():
         return [(name, key) for name, key in orders if marketplaces[name].standing(key) is not Standing.DELIVERED]
@@ -39,7 +47,7 @@ def test_300_orders_are_each_delivered_once(deployed):
     eventually(lambda: len(provisioner.example.tenants) == 300, patience=400)
     eventually(lambda: run_sequences() or not waiting())
     assert {provisioner.jobs(f"{name}:{key}", "provision") for name, key in orders} == {1}
-    assert [each.violations for each in marketplaces.values()] == [[]] * 4
+    assert [each.violations for each in marketplaces.values()] == [[]] * len(marketplaces)
     assert deployed.api.get("/v1/status")["dead_letters"] == 0
 
 

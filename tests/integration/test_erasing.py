@@ -19,6 +19,7 @@ from orderbridge.storage.table import Key, Put, Row
 from orderbridge_cli.simulators.base import Changeable
 from orderbridge_cli.simulators.registry import SIMULATORS
 from tests.integration.test_format_1 import FIXTURE
+from tests.support.buyers import KEPT_DAYS, buy
 from tests.support.effects import Crash
 from tests.support.provisioner import done, rejected
 from tests.support.released import released_tree
@@ -55,25 +56,27 @@ def holding(world, words=PERSONAL):
 def served(world, name):
     world.provisioner.answer("provision", done(LINK))
     marketplace = world.marketplaces[name]
-    key = marketplace.purchase(NAME)
+    subscription = buy(world, name, NAME)
     world.poll()
     if isinstance(marketplace, Changeable):
-        marketplace.change(key, 7)
+        marketplace.change(subscription.partition(":")[2], 7)
         world.advance(minutes=6)
-    return f"{name}:{key}"
+    return subscription
 
 
 def closed(world, name, how="cancelled"):
     marketplace = world.marketplaces[name]
     if how == "rejected":
         world.configure(name, approval="manual")
-        subscription = f"{name}:{marketplace.purchase(NAME)}"
+        subscription = buy(world, name, NAME)
         world.poll()
         world.command(subscription, "reject", reason=f"{NAME} has no credit.")
     elif how == "ended" or not isinstance(marketplace, Changeable):
         world.command(subscription := served(world, name), "end", note=f"{NAME} rang.")
     else:
         marketplace.cancel((subscription := served(world, name)).partition(":")[2])
+        world.settle()
+        world.skip(days=KEPT_DAYS.get(name, 0))
     world.advance(minutes=6)
     return subscription
 

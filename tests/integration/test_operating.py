@@ -6,6 +6,7 @@ import pytest
 from orderbridge_cli.simulators.base import Standing
 from orderbridge_cli.simulators.provisioner import SECRET
 from orderbridge_cli.simulators.registry import ADMIN_KEY, SIMULATORS
+from tests.support.buyers import buy
 from tests.support.lambdas import ROOT
 from tests.support.provisioner import PENDING, done
 
@@ -14,9 +15,9 @@ from tests.support.provisioner import PENDING, done
 def waiting(world):
     def waiting(name, customer="Acme"):
         world.configure(name, approval="manual")
-        key = world.marketplaces[name].purchase(customer)
+        subscription = buy(world, name, customer)
         world.poll()
-        return f"{name}:{key}"
+        return subscription
 
     return waiting
 
@@ -25,7 +26,7 @@ def waiting(world):
 def test_manual_approval_waits_as_long_as_it_takes_and_says_so_once(world, cli, provisioner, waiting, name):
     subscription = waiting(name)
     for _ in range(3):
-        world.skip(days=40)
+        world.skip(days=9 if name == "ms" else 40)  # Microsoft cancels what is not activated in 30 days.
         world.advance(minutes=10)
     assert (world.state(subscription), provisioner.operations(subscription)) == ("awaiting_approval", ["validate"])
     (note,) = world.announcer.notes
@@ -180,7 +181,7 @@ def test_the_operator_alone_sees_the_provisioners_error_and_nobody_its_secrets(
     monkeypatch.setattr(marketplace, "handle", lambda request: sent.append(request.content) or handle(request))
     body = {"error": "database is down", "seen": secrets[:2], "at": "postgres://app:hunter2@db/app"}
     provisioner.answer("provision", lambda _: httpx.Response(500, json=body))
-    subscription = f"{name}:{marketplace.purchase('Acme')}"
+    subscription = buy(world, name)
     world.advance(hours=7)
     shown = [cli(*each).out for each in (["status"], ["doctor"], ["subscriptions", "show", subscription])]
     shown += [str(world.history(subscription)), *world.announcer.notes]

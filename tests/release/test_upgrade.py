@@ -15,6 +15,7 @@ from tests.support.processes import eventually
 from tests.support.released import released_tree
 
 LASTING = ("Table", "HintQueue", "HintDeadLetters", "TaskQueue", "TaskDeadLetters", "ConfigSecret", "HttpApi")
+RELEASED_MARKETPLACES = {"ava", "desire", "xite", "blue"}
 RELEASED_SEQUENCES = """
 import json, sys
 from orderbridge.marketplaces.appxite.settings import Settings
@@ -34,6 +35,8 @@ class Vendor:
         example._dedicated_seconds = 3600
 
         settings = around.configuration["marketplaces"]
+        for name in settings.keys() - RELEASED_MARKETPLACES:
+            del settings[name], around.marketplaces[name]
         settings["blue"].pop("usage", None)
         del settings["xite"]["variables"]["status"]
         self.stack = deploy.deploy(running, root=project)

@@ -1,1 +1,1 @@
-"""A seeded simulation: the real handlers against four simulated marketplaces, under faults."""
+"""A seeded simulation: the real handlers against the simulated marketplaces, under faults."""

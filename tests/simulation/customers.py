@@ -2,12 +2,15 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 
+from orderbridge_cli.simulators import microsoft_offer
 from orderbridge_cli.simulators.appxite import SEATS, STATUS
-from orderbridge_cli.simulators.base import Changeable
+from orderbridge_cli.simulators.base import BillsHours, Changeable, SendsBuyers
 from orderbridge_cli.simulators.cloudblue_orders import OTHER_PLAN, sales_request
+from tests.simulation.signups import Signups
+from tests.support.buyers import KEPT_DAYS
 
 IMPOSSIBLE_SEATS = 900
 """A slip of the finger. The vendor answers a change to this many with 500, for ever."""
@@ -25,6 +28,11 @@ class Purchase:
     stopped: bool = False
     buyer: str | None = None
     """Set once it has changed hands."""
+    plan: str | None = None
+    """Set once it has changed."""
+    needs_signup: bool = False
+    claimed: bool = False
+    activated_itself: bool = False
     safe_until: datetime | None = None
     """A tenant that was delivered is not to be removed before this."""
     usage: list = field(default_factory=list)
@@ -48,13 +56,17 @@ class Customers:
         """Invoices and placed orders: the path and the body, by idempotency key."""
         self._world, self._chance, self._keep_ended = world, chance, keep_ended
         self._webhooks = []
+        self.signups = Signups(world, chance, self.moves)
 
     def buy(self):
         name, seats = self._chance.choice(list(self._world.marketplaces)), self._chance.randint(1, 50)
-        self.purchases.append(
-            Purchase(name, self._world.marketplaces[name].purchase("Acme", seats, notify=False), seats)
-        )
-        self._announce(self.purchases[-1])
+        marketplace = self._world.marketplaces[name]
+        options = {"auto_activate": True} if name == "ms" and self._chance.random() < 0.5 else {}
+        key = marketplace.purchase("Acme", seats, notify=False, **options)
+        self.purchases.append(purchase := Purchase(name, key, seats, activated_itself=bool(options)))
+        if isinstance(marketplace, SendsBuyers):
+            self.signups.expect(purchase)
+        self._announce(purchase)
 
     def purchase(self, subscription_id):
         return next(each for each in self.purchases if each.id == subscription_id)
@@ -78,6 +90,10 @@ class Customers:
         for purchase in self.purchases:
             if purchase.seats == IMPOSSIBLE_SEATS and not purchase.cancelled:
                 marketplace = self._world.marketplaces[purchase.marketplace]
+                if purchase.marketplace == "ms" and purchase.stopped:  # Microsoft takes no change meanwhile.
+                    self._suspend_or_reinstate(purchase, marketplace)
+                    marketplace.notify(purchase.key)
+                    self._world.advance(minutes=1)
                 self._change(purchase, marketplace)
                 marketplace.notify(purchase.key)
 
@@ -89,6 +105,8 @@ class Customers:
         if purchase.cancelled:
             return {self._return: 1} if on_cloudesire else {}
         moves = {self._change: 5, self._slip: 2, self._cancel: 3}
+        if purchase.marketplace == "ms":
+            return self._open_at_microsoft(marketplace.subscription(purchase.key), moves)
         if on_cloudesire:
             moves |= {self._hand_over: 1, self._cancel: 6}
             if purchase.stopped or marketplace.standing(purchase.key) == "delivered":
@@ -103,6 +121,29 @@ class Customers:
         if purchase.marketplace == "blue" and purchase.id in self._world.provisioner.tenants:
             moves[self._hold_or_release] = 8
         return moves
+
+    def _open_at_microsoft(self, subscription, usual):
+        # A suspension would overtake a change that is pending, and a reinstatement is asked for once.
+        stop = {} if subscription.pending() else {self._suspend_or_reinstate: 5}
+        if subscription.status == "Subscribed":
+            return usual | stop | {self._change_plan: 4, self._renew: 2}
+        return {self._cancel: 1} | (stop if subscription.status == "Suspended" else {})
+
+    def _suspend_or_reinstate(self, purchase, marketplace):
+        self.moves["reinstated" if purchase.stopped else "suspended"] += 1
+        (marketplace.reinstate if purchase.stopped else marketplace.suspend)(purchase.key, notify=False)
+        purchase.stopped = not purchase.stopped
+        purchase.stops += purchase.stopped
+
+    def _change_plan(self, purchase, marketplace):
+        self.moves["changed plan"] += 1
+        plan = microsoft_offer.PLAN if purchase.plan == microsoft_offer.OTHER_PLAN else microsoft_offer.OTHER_PLAN
+        purchase.plan, purchase.changes = plan, purchase.changes + 1
+        marketplace.change_plan(purchase.key, plan, notify=False)
+
+    def _renew(self, purchase, marketplace):
+        self.moves["renewed"] += 1
+        marketplace.renew(purchase.key, notify=False)
 
     def _hold_or_release(self, purchase, marketplace):
         self.moves["released from a hold" if purchase.stopped else "put on hold"] += 1
@@ -157,7 +198,8 @@ class Customers:
             and marketplace.standing(purchase.key) == "delivered"
         ):
             # CloudBlue shows a sale as delivered before the vendor has heard of it.
-            purchase.safe_until = self._world.clock() + self._keep_ended
+            kept = max(self._keep_ended, timedelta(days=KEPT_DAYS.get(purchase.marketplace, 0)))
+            purchase.safe_until = self._world.clock() + kept
         purchase.cancellations += 1
         marketplace.cancel(purchase.key, notify=False)
 
@@ -181,7 +223,8 @@ class Customers:
 
     def use(self):
         purchase = self._chance.choice(self.purchases)
-        if purchase.marketplace in {"ava", "desire"}:
+        is_hourly = isinstance(self._world.marketplaces[purchase.marketplace], BillsHours)
+        if purchase.marketplace in {"ava", "desire"} or (is_hourly and purchase.id in self._world.provisioner.tenants):
             event = {"id": f"e{len(purchase.usage)}", "subscription": purchase.id, "metric": "api_calls"}
             purchase.usage.append(
                 event | {"quantity": Decimal(self._chance.randrange(1, 10**5)) / 100, "time": self._world.clock()}

@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import timedelta
 from decimal import Decimal
@@ -9,7 +10,8 @@ from decimal import Decimal
 import pytest
 
 from orderbridge import wiring
-from tests.simulation import verdict
+from orderbridge_cli.simulators.base import SendsBuyers
+from tests.simulation import owed, verdict
 from tests.simulation.customers import Customers
 from tests.simulation.faults import Faults, WireFaults
 from tests.simulation.vendor import Vendor
@@ -35,14 +37,21 @@ class Report:
 
 def simulate(seed, orders=ORDERS, *, on_the_wire=False):
     """On the wire, the table is reached through the real adapter and botocore, and no function crashes."""
-    world, days = World(seed), KEEP_ENDED_DAYS[seed % len(KEEP_ENDED_DAYS)]
+    again = f"simulate({seed}, {orders}, on_the_wire=True)" if on_the_wire else f"make soak FIRST={seed} RUNS=1"
+    with seeded(seed, again) as world:
+        return _run(world, random.Random(seed), orders, KEEP_ENDED_DAYS[seed % len(KEEP_ENDED_DAYS)], on_the_wire)
+
+
+@contextmanager
+def seeded(seed, again):
+    """A world whose failures name their seed, and the way to run it `again`."""
+    world = World(seed)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(wiring, "bridge", lambda: world.bridge)
         patch.setattr("time.sleep", lambda _: None)
         try:
-            return _run(world, random.Random(seed), orders, days, on_the_wire)
+            yield world
         except Exception as error:
-            again = f"simulate({seed}, {orders}, on_the_wire=True)" if on_the_wire else f"make soak FIRST={seed} RUNS=1"
             raise Broken(f"seed {seed}: {error}\nRun it again with `{again}`.") from error
 
 
@@ -50,6 +59,11 @@ def _run(world, chance, orders, keep_ended_days, on_the_wire):
     world.configure("provisioner", keep_ended_days=Decimal(str(keep_ended_days)))
     world.configure("blue", reference_attribute=chance.choice(["reference", ""]))
     world.marketplaces["blue"].limit_is_count = chance.random() < 0.5
+    for name, marketplace in world.marketplaces.items():
+        if isinstance(marketplace, SendsBuyers):
+            world.configure(name, wait_for_signup=chance.random() < 0.75)
+    world.marketplaces["ms"].reinstatement_needs_answer = chance.random() < 0.5
+    world.marketplaces["ms"].identity.token_version = chance.choice([1, 2])
     customers = Customers(world, chance, timedelta(days=keep_ended_days))
     world.provisioner = vendor = Vendor(chance, customers)
     world.effects.interceptors.append(faults := Faults(world, chance, customers, crashes=not on_the_wire))
@@ -70,6 +84,7 @@ def _run(world, chance, orders, keep_ended_days, on_the_wire):
             if chance.random() < likelihood:
                 act()
         customers.deliver_webhooks()
+        customers.signups.go_on()
         if vendor.callbacks and chance.random() < 0.6:
             vendor.call_back(world)
         if chance.random() < 0.15:
@@ -88,6 +103,8 @@ def _run(world, chance, orders, keep_ended_days, on_the_wire):
         assert len(left_sending) + wire_faults.abandoned == 0, "an outcome that was known was not stored"
     for hours, slips_are_noticed in ((0, False), (24, False), (0, True)):
         world.skip(hours=hours)
+        if hours:
+            customers.signups.finish()
         if slips_are_noticed:  # By now the changes that can only fail are held.
             customers.correct_slips()
         for purchase in customers.purchases:
@@ -106,6 +123,7 @@ def _run(world, chance, orders, keep_ended_days, on_the_wire):
     for purchase in customers.purchases:
         if purchase.usage:
             verdict.judge_usage(world, purchase)
+    owed.judge_reports(world)
     verdict.judge_bills(world, customers.bills)
     for name, marketplace in world.marketplaces.items():
         assert not marketplace.violations, f"{name}: {marketplace.violations}"

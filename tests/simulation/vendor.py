@@ -14,6 +14,7 @@ from tests.support.provisioner import done, rejected
 class Tenant:
     seats: int
     customer: str
+    plan: str | None
     suspended: bool = False
 
 
@@ -69,7 +70,10 @@ class Vendor:
 
     def _do(self, operation, job):
         subscription = job["subscription"]
-        name, terms = subscription["id"], (subscription["quantity"], subscription["customer"]["id"])
+        name, terms = (
+            subscription["id"],
+            (subscription["quantity"], subscription["customer"]["id"], subscription["plan"]),
+        )
         tenant = self.tenants.get(name)
         match operation:
             case "validate" | "change" if self._chance.random() < 0.06:
@@ -83,7 +87,7 @@ class Vendor:
             case "provision":
                 self.tenants[name] = Tenant(*terms)
             case "change" if tenant:
-                tenant.seats, tenant.customer = terms
+                tenant.seats, tenant.customer, tenant.plan = terms
             case "suspend" | "resume" if tenant:
                 tenant.suspended = operation == "suspend"
             case "deprovision" if tenant:

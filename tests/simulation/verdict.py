@@ -5,7 +5,8 @@ from collections import Counter
 
 from orderbridge import exact_json
 from orderbridge_cli.simulators.appxite import SEATS, STATUS
-from orderbridge_cli.simulators.base import Standing
+from orderbridge_cli.simulators.base import BillsHours, Standing
+from tests.simulation import owed
 
 
 def judge_order(world, vendor, purchase):
@@ -27,6 +28,11 @@ def judge_order(world, vendor, purchase):
 
     found, tenant = world.subscription(name), vendor.tenants.get(name)
     state, attention = found["state"], found["attention"]
+    if purchase.needs_signup and not purchase.claimed and not cancelled:
+        assert (state, dict(vendor.jobs[name])) == ("awaiting_signup", {}), f"{name}: is {state}, with no buyer"
+        assert purchase.activated_itself or marketplace.standing(purchase.key) is Standing.WAITING, f"{name}: is billed"
+        assert name in str(world.api.get("/v1/status")), f"{name}: nobody is told that its buyer never came"
+        return "awaiting a buyer who never came"
     # A subscription that is first seen as ending may have a tenant from before the stack's time, so that is kept.
     presumed = cancelled and found["kept_until"] and "provision" not in vendor.jobs[name]
     exists = state in {"active", "suspended"} and not presumed
@@ -61,6 +67,7 @@ def judge_order(world, vendor, purchase):
         assert tenant.suspended == stopped, f"{name}: has the wrong suspension"
         assert (state, standing, found["kept_until"]) == (*wanted, None), f"{name}: {state}, {standing}"
         assert tenant.seats == seats, f"{name}: has the wrong seats: {tenant.seats}, not {seats}"
+        assert purchase.plan in {None, tenant.plan}, f"{name}: has the wrong plan"
         assert purchase.buyer in {None, tenant.customer}, f"{name}: has the wrong customer"
     return state
 
@@ -90,6 +97,10 @@ def _judge_jobs(world, vendor, purchase):
 
 
 def _judge_statuses(marketplace, purchase):
+    if purchase.marketplace == "ms":
+        operations = marketplace.subscription(purchase.key).operations
+        assert "Failed" not in [each.status for each in operations], f"{purchase.id}: a change was refused at Microsoft"
+        return
     if purchase.marketplace == "ava":
         statuses, legal = marketplace.statuses(purchase.key), "Validation (Confirmed Done|Fail) "
     elif purchase.marketplace == "desire":
@@ -109,6 +120,10 @@ def judge_usage(world, purchase):
     )
     marketplace = world.marketplaces[purchase.marketplace]
     world.flush()
+    if isinstance(marketplace, BillsHours):
+        running = marketplace.standing(purchase.key) is Standing.DELIVERED
+        owed.judge_billed(world, purchase.id, "api_calls", taken, ended=not running)
+        return
     if purchase.marketplace == "desire":
         billed = marketplace.pull(purchase.key, "api_calls")
     else:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 from orderbridge_cli.api_client import Api, ApiError
 from orderbridge_cli.sandbox.session import Surroundings
-from orderbridge_cli.simulators.base import Simulator, Standing
+from orderbridge_cli.simulators.base import SendsBuyers, Simulator, Standing
 
 S = TypeVar("S", bound=Simulator)
 PATIENCE_SECONDS = 90
@@ -73,6 +73,13 @@ class Scene:
     def expect(self, what: str, found: object, wanted: object) -> None:
         if found != wanted:
             raise Missed(f"{what}: expected {wanted}, found {found}")
+
+    def sign_up(self, key: str, company: str, email: str) -> None:
+        """Be the buyer's browser: from the marketplace, by the landing page, to the example's sign-up form."""
+        browser, marketplace = self.surroundings.client, self.surroundings.marketplaces[self.story.marketplace]
+        form = browser.send(cast("SendsBuyers", marketplace).landing_request(key), follow_redirects=True)
+        self.expect("the sign-up page", (form.status_code, form.url.path), (200, "/signup"))
+        self.expect("the sign-up", browser.post(form.url, data={"name": company, "email": email}).status_code, 200)
 
     def use_twice(self, key: str) -> None:
         """Send one batch of 42.5 API calls, and then send it again."""

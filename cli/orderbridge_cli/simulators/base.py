@@ -71,6 +71,9 @@ class BillsHours(Protocol):
     def billed(self, key: str, dimension: str) -> Decimal:
         """All that the customer has been charged for."""
 
+    def free_hours(self, key: str, dimension: str) -> list[datetime]:
+        """The hours, by their starts, for which a report would be taken now."""
+
 
 class Simulator(ABC):
     kind: ClassVar[str]
@@ -133,4 +136,6 @@ class Simulator(ABC):
         seats = request.url.params.get("seats", "5")
         if not seats.isdecimal():
             raise Refuse(400, "seats must be a whole number")
-        return reply({"id": self.purchase(request.url.params.get("customer", "Example Ltd"), int(seats))}, 201)
+        key = self.purchase(request.url.params.get("customer", "Example Ltd"), int(seats))
+        landing = self.landing_request(key) if isinstance(self, SendsBuyers) else None
+        return reply({"id": key} | ({"open_in_a_browser": str(landing.url)} if landing else {}), 201)

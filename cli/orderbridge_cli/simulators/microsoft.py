@@ -1,5 +1,6 @@
 """Microsoft Marketplace's APIs for SaaS offers."""
 
+from datetime import datetime
 from decimal import Decimal
 from http import HTTPStatus
 from typing import Any
@@ -70,6 +71,10 @@ class Microsoft(Shop):
         with self.lock:
             events = [event for slot, event in self.metering.accepted.items() if slot[:2] == (key, dimension)]
         return sum((event["quantity"] for event in events), Decimal(0))
+
+    def free_hours(self, key: str, dimension: str) -> list[datetime]:
+        with self.lock:
+            return self.metering.free_hours(self.subscription(key), dimension)
 
     def _guarded(self, view: View) -> View:
         def guarded(request: httpx.Request, *arguments: str) -> httpx.Response:

@@ -29,6 +29,11 @@ class Metering:
             "GET /api/usageEvents": self._days,
         }
 
+    def free_hours(self, subscription: Subscription, dimension: str) -> list[datetime]:
+        hours = [_hour(self._shop.now()) - timedelta(hours=back) for back in range(24)]
+        free = [hour for hour in hours if (subscription.id, dimension, hour) not in self.accepted]
+        return [hour for hour in free if _is_billable(subscription, hour)]
+
     def _single(self, request: httpx.Request) -> httpx.Response:
         result = self._take(body_of(request))
         if result["status"] == "Accepted":

@@ -7,9 +7,16 @@ from orderbridge_cli.simulators.avaplace import Avaplace
 from orderbridge_cli.simulators.base import Document, Simulator
 from orderbridge_cli.simulators.cloudblue import Cloudblue
 from orderbridge_cli.simulators.cloudesire import Cloudesire
+from orderbridge_cli.simulators.microsoft import Microsoft
 from orderbridge_cli.simulators.provisioner import SECRET
 
-SIMULATORS: dict[str, type[Simulator]] = {"ava": Avaplace, "desire": Cloudesire, "xite": Appxite, "blue": Cloudblue}
+SIMULATORS: dict[str, type[Simulator]] = {
+    "ava": Avaplace,
+    "desire": Cloudesire,
+    "xite": Appxite,
+    "blue": Cloudblue,
+    "ms": Microsoft,
+}
 
 APP_KEY = "sandbox-app-key"
 ADMIN_KEY = "sandbox-admin-key"

@@ -1,0 +1,80 @@
+"""One run of hourly billing, from its seed: three days of faults, over the end of a month and of each term."""
+
+import random
+from collections import Counter
+from datetime import UTC, datetime
+
+from orderbridge_cli.simulators.base import BillsHours
+from tests.simulation import owed
+from tests.simulation.faults import Faults
+from tests.simulation.run import Report, seeded
+from tests.simulation.users import INCLUDED, Users
+
+SUBSCRIPTIONS = 9
+HOURS = 72
+# Their monthly terms end on three days running, the last of them together with the month.
+BOUGHT_ON = [datetime(2026, 12, 30, 9, 20, tzinfo=UTC), datetime(2026, 12, 31, 23, 50, tzinfo=UTC)]
+BOUGHT_ON += [datetime(2027, 1, 1, 15, tzinfo=UTC)]
+FAULTS_BEGIN = datetime(2027, 1, 29, 18, tzinfo=UTC)
+
+
+def simulate_hours(seed, hours=HOURS):
+    with seeded(seed, f"simulate_hours({seed}, {hours})") as world:
+        return _run(world, random.Random(seed), hours)
+
+
+def _run(world, chance, hours):
+    names = [name for name, each in world.marketplaces.items() if isinstance(each, BillsHours)]
+    world.config["marketplaces"] = {name: world.config["marketplaces"][name] for name in names}
+    plans = {plan: {"ids": {name: [plan] for name in names}, "included": each} for plan, each in INCLUDED.items()}
+    world.configure("plans", **plans)
+    users = Users(world, chance)
+    for world.clock.moment in BOUGHT_ON:
+        for _ in range(SUBSCRIPTIONS // len(BOUGHT_ON)):
+            users.buy(chance.choice(names))
+        world.advance(minutes=10)
+        users.use()
+
+    world.clock.moment = FAULTS_BEGIN
+    world.effects.interceptors.append(faults := Faults(world, chance, users))
+    end, outages = world.clock.after(hours * 3600), {}
+    while world.clock() < end:
+        for act, likelihood in ((users.use, 1), (users.use, 0.7), (users.void, 0.15), (users.change_of_mind, 0.15)):
+            if chance.random() < likelihood:
+                act()
+        if chance.random() < 0.1:
+            world.request("POST", "/v1/usage/flush")
+        if chance.random() < 0.05:
+            world.cold_start()
+        _break_for_hours(world, chance, names, outages, faults.injected)
+        faults.shake_queues()
+        world.advance(minutes=chance.choice([0, 1, 7, 20, 45, 70]))
+
+    # Nobody helps. The customers pay their debts, and the application sends again what had no answer.
+    world.effects.interceptors.clear()
+    users.finish()
+    for hours_down in (0, 6, 6):
+        world.skip(hours=hours_down)
+        world.advance(hours=2)
+
+    report = Report(faults=faults.injected, customers=users.moves)
+    report.outcomes = Counter(owed.judge(world, each) for each in users.accounts)
+    owed.judge_reports(world)
+    report.billing.update({"usage events": sum(len(each.events) for each in users.accounts)})
+    report.billing.update(f"hourly reports {each['state']}" for each in owed.reports(world))
+    return report
+
+
+def _break_for_hours(world, chance, names, outages, injected):
+    """A marketplace, or the whole stack, is down: sometimes for longer than an hour stays open."""
+    for name, (outage, until) in list(outages.items()):
+        if until <= world.clock():
+            outage.end()
+            del outages[name]
+    if chance.random() < 0.012:
+        name, hours = chance.choice([*names, None]), chance.choice([2, 5, 26])
+        injected[f"{'a marketplace' if name else 'the stack'} down for {hours} hours"] += 1
+        if name is None:
+            world.skip(hours=hours)
+        elif name not in outages:
+            outages[name] = world.outage(f"{name} "), world.clock.after(hours * 3600)
