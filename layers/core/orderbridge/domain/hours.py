@@ -31,6 +31,8 @@ class HourRules:
     """How long into a month the hours of the month before stay open, if that is less than `window`."""
     takes_trials: bool = False
     """Whether a trial's usage is reported, because the marketplace knows not to bill it."""
+    tries_earlier_hours: bool = False
+    """Whether a last report that finds no free hour may try one from before `Opening.since`."""
 
     def closes_at(self, time: datetime) -> datetime:
         """From when a report for this time is too late."""

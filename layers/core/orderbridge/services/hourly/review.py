@@ -93,7 +93,7 @@ class _Review:
         self._subscription, self._rules = sheet.subscription, marketplace.hour_rules()
         self._dimension = ports.config.metric_id(self._subscription.marketplace, sheet.metric)
         self._shown = marketplace.opening(self._subscription)
-        self._opening = self._shown and replace(self._shown, since=self._since(self._shown))
+        self._opening = self._shown and self._from(self._shown, self._shown.since)
         until = self._shown.until if self._shown else None
         self._closing = self._subscription.over_at is not None or (until is not None and until <= self._now)
 
@@ -110,12 +110,12 @@ class _Review:
         sheet.store()
         return Reviewed(report, later)
 
-    def _since(self, opening: Opening) -> datetime:
+    def _from(self, opening: Opening, since: datetime) -> Opening:
         """Paid units in a trial's hour would be free, and the table that a copy replaced may have used any hour."""
-        restore, limits = self._sheet.restore, [opening.since, self._subscription.trial_ended_at or opening.since]
+        restore, limits = self._sheet.restore, [since, self._subscription.trial_ended_at or since]
         if restore and restore.may_have_seen(self._subscription):
             limits.append(hour_of(restore.gap_ends_at) + HOUR)
-        return max(limits)
+        return replace(opening, since=max(limits))
 
     def _why_outdated(self, report: OutboxEntry) -> str | None:
         if report.state is not SendState.PENDING:
@@ -127,7 +127,7 @@ class _Review:
             why = "its hour closed before it could be sent"
         elif report.sent_at and not report.released_at:
             return None  # It is sent again unchanged, and the marketplace says whether that will do.
-        elif not (opening and opening.takes(body.time, self._now)):
+        elif not (opening and opening.takes(max(body.time, opening.since), self._now)):
             why = "the subscription cannot be billed for its hour"
         elif (body.address, body.dimension) != (opening.address, self._dimension):
             why = "the subscription or the metric has another name at the marketplace now"
@@ -144,7 +144,7 @@ class _Review:
         ready = self._ready()
         doubted = self._total([min(each.doubted, some) for each, some in zip(meters, ready, strict=True)])
         quantity = hourly_reports.reportable(self._total(ready), self._rules, doubted)
-        if not quantity or (time := self._free_time(self._opening, is_urgent=is_urgent)) is None:
+        if not quantity or (time := self._best_time(self._opening, is_urgent=is_urgent)) is None:
             return None
         shares = hourly_reports.shares_of(quantity, ready)
         record = Record(address=dict(self._opening.address), dimension=self._dimension, time=time)
@@ -156,8 +156,16 @@ class _Review:
         sheet.add(report, self._rules)
         return report
 
-    def _free_time(self, opening: Opening, *, is_urgent: bool) -> datetime | None:
-        free, present = list(self._sheet.timesheet.free_times(self._rules, opening, self._now)), hour_of(self._now)
+    def _free_times(self, opening: Opening) -> list[datetime]:
+        timesheet, rules, now = self._sheet.timesheet, self._rules, self._now
+        free = list(timesheet.free_times(rules, opening, now))
+        if free or not (self._closing and rules.tries_earlier_hours):
+            return free
+        # The marketplace bills them or gives them back, and either is better than not to ask.
+        return list(timesheet.free_times(rules, self._from(opening, now - rules.window), now))
+
+    def _best_time(self, opening: Opening, *, is_urgent: bool) -> datetime | None:
+        free, present = self._free_times(opening), hour_of(self._now)
         past = [each for each in free if each < present]
         if not is_urgent:
             changed_at = [hour_of(each.starts_at) for each in self._subscription.stretches[1:]]
@@ -168,8 +176,7 @@ class _Review:
     def _next_chance(self) -> datetime | None:
         if self._opening is None:
             return None
-        has_hour = any(self._sheet.timesheet.free_times(self._rules, self._opening, self._now))
-        return self._now if has_hour else self._opening.next_hour(self._now)
+        return self._now if self._free_times(self._opening) else self._opening.next_hour(self._now)
 
     def _assessed(self, meter: Meter, *, waits: bool, is_stranded: bool) -> Meter:
         """`waits` says whether the metric has enough for a report. Less is carried on, and is not overdue."""
