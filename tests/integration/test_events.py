@@ -10,6 +10,7 @@ from tests.support.lambdas import ROOT
 
 SAMPLES = sorted((ROOT / "events").glob("*.json"))
 SIGN_IN = ROOT / "events/console-sign-in.json"
+LANDING = ROOT / "events/api-landing.json"
 
 
 def test_every_function_has_a_sample():
@@ -22,7 +23,16 @@ def test_the_consoles_sample_signs_in(world):
     assert reply["headers"]["Set-Cookie"].startswith(f"{COOKIE}=")
 
 
-@pytest.mark.parametrize("path", [each for each in SAMPLES if each != SIGN_IN], ids=lambda path: path.stem)
+def test_the_landing_sample_sends_the_buyer_on(world):
+    microsoft = world.marketplaces["ms"]
+    token = microsoft.landing_request(microsoft.purchase("Acme", notify=False)).url.params["token"]
+    reply = world.invoke("api", json.loads(LANDING.read_text().replace("PASTE-A-BUYERS-TOKEN", token)))
+    assert (reply["statusCode"], "?ticket=" in reply["headers"]["Location"]) == (303, True)
+
+
+@pytest.mark.parametrize(
+    "path", [each for each in SAMPLES if each not in {SIGN_IN, LANDING}], ids=lambda path: path.stem
+)
 def test_a_sample_event_is_served(world, avaplace, cloudesire, path):
     cloudesire.purchase("Acme")
     world.settle()

@@ -99,6 +99,16 @@ def test_a_failing_order_raises_one_after_15_minutes(world, avaplace, raised):
     assert raised() == {"HeldOrStuckAlarm"}
 
 
+def test_a_purchase_that_nobody_claims_raises_one_after_a_day(world, raised):
+    key = world.marketplaces["ms"].purchase("Acme")
+    assert raised() == set()
+    world.skip(days=1)
+    world.advance(minutes=5)
+    assert raised() == {"UnclaimedAlarm"}
+    world.command(f"ms:{key}", "approve")
+    assert raised() == set()
+
+
 def test_a_poll_that_fails_or_does_not_run_raises_one(world, raised):
     outage = world.outage("desire GET")
     world.advance(minutes=40)

@@ -111,7 +111,7 @@ def test_an_existing_table_takes_the_place_of_ours_everywhere_and_ours_is_kept(r
 def test_every_address_follows_the_domain(present):
     resources, outputs = resolved(present, **DOMAIN)
     callbacks = resources["ProcessorFunction"]["Properties"]["Environment"]["Variables"]["API_URL"]
-    addresses = [callbacks, *(outputs[name]["Value"] for name in ("ApiUrl", "WebhookUrl", "MetricsUrl"))]
+    addresses = [callbacks, *(outputs[name]["Value"] for name in ("ApiUrl", "WebhookUrl", "LandingUrl", "MetricsUrl"))]
     assert {each["Fn::Sub"].split("/")[2] for each in addresses} == {"${DomainName}"}
     assert resources["DomainMapping"]["Properties"]["Stage"] == {"Ref": "HttpApiApiGatewayDefaultStage"}
     assert outputs["DomainTarget"]["Value"] == {"Fn::GetAtt": ["Domain", "RegionalDomainName"]}

@@ -105,6 +105,15 @@ def test_a_claim_whose_hint_is_lost_takes_effect_with_the_next_scheduled_run(wor
     assert shop.reads == reads
 
 
+def test_a_claim_is_not_queued_for_ever_once_its_marketplace_is_gone(world, shop, waiting):
+    world.fault("queues.hint", OSError())
+    shop.claim(waiting)
+    world.config["marketplaces"]["renamed"] = world.config["marketplaces"].pop("shop")
+    world.cold_start()
+    world.tick()
+    assert world.queues.hints == []
+
+
 @pytest.mark.parametrize("error", [None, Failure("shop answered 503")])
 def test_a_buyer_signs_up_though_the_marketplace_cannot_show_the_order_yet(world, shop, error):
     ticket, shown = shop.ticket(), shop.shown

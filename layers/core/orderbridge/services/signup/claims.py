@@ -5,7 +5,7 @@ from itertools import islice
 
 from orderbridge.domain.claim import UNCLAIMED_AFTER, Claim
 from orderbridge.domain.observation import Observation, Signup
-from orderbridge.domain.subscription import State, Subscription
+from orderbridge.domain.subscription import State, Subscription, split_id
 from orderbridge.messages import Hint
 from orderbridge.services.pacing import while_time
 from orderbridge.services.ports import Ports
@@ -20,8 +20,7 @@ def in_use(ports: Ports) -> bool:
 
 
 def of(ports: Ports, subscription: Subscription) -> Claim | None:
-    signs_up = isinstance(ports.config.marketplaces.get(subscription.marketplace), SignupSettings)
-    return Claims(ports.table).get(subscription.id) if signs_up else None
+    return Claims(ports.table).get(subscription.id) if _signs_up(ports, subscription.id) else None
 
 
 def applied(settings: MarketplaceSettings, claim: Claim | None, observed: Observation) -> Observation:
@@ -43,7 +42,9 @@ def settle(ports: Ports, claim: Claim, subscription: Subscription) -> None:
 
 def requeue(ports: Ports) -> None:
     """On each scheduled run, for the claims whose hints were lost."""
-    while_time(Claims(ports.table).not_taken_up(), lambda each: ports.queues.hint(Hint(each.subscription)))
+    waiting = Claims(ports.table).not_taken_up()
+    served = ((place, each) for place, each in waiting if _signs_up(ports, each.subscription))
+    while_time(served, lambda each: ports.queues.hint(Hint(each.subscription)))
 
 
 def unclaimed(ports: Ports, limit: int, *, restoring: bool) -> list[Subscription]:
@@ -53,3 +54,7 @@ def unclaimed(ports: Ports, limit: int, *, restoring: bool) -> list[Subscription
     by = ports.now() if restoring else ports.now() - UNCLAIMED_AFTER
     waiting = islice(Subscriptions(ports.table).in_state(State.AWAITING_SIGNUP), limit)
     return [each for each in waiting if each.unclaimed_since and each.unclaimed_since <= by]
+
+
+def _signs_up(ports: Ports, subscription_id: str) -> bool:
+    return isinstance(ports.config.marketplaces.get(split_id(subscription_id)[0]), SignupSettings)
