@@ -67,7 +67,7 @@ def test_the_toml_samples_together_are_a_valid_configuration(tmp_path):
         name: "https://a.example" if "URL" in name else f"whsec_{base64.b64encode(name.encode()).decode()}"
         for name in re.findall(r"\$\{(\w+)", text)
     }
-    assert len(config_file.load(path, values).config.marketplaces) == 4
+    assert len(config_file.load(path, values).config.marketplaces) == 5
 
 
 def test_the_sample_job_and_event_have_the_fields_of_real_ones(world, avaplace, provisioner):

@@ -38,6 +38,7 @@ def test_a_sample_event_is_served(world, avaplace, cloudesire, path):
     world.settle()
     world.effects.seen.clear()
     text = path.read_text().replace("PASTE-A-FRESH-TOKEN", avaplace.identity.webhook_token())
+    text = text.replace("PASTE-AN-ENTRA-TOKEN", world.marketplaces["ms"].identity.webhook_token())
     reply = world.invoke(path.stem.split("-")[0], json.loads(text))
     assert 200 <= reply.get("statusCode", 200) < 300
     assert not reply.get("batchItemFailures")

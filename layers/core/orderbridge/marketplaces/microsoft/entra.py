@@ -18,18 +18,19 @@ MARKETPLACE_APP = "20e940b3-4c77-4b0b-9a53-9e16a1b010a7"
 
 
 def request_token(http: Http, settings: Settings) -> httpx.Response:
-    form = {
-        "grant_type": "client_credentials",
-        "client_id": settings.client_id,
-        "client_secret": settings.client_secret.get_secret_value(),
-        "resource": MARKETPLACE_APP,
-    }
-    return http.send(
-        "POST",
-        f"{settings.login_url}/{settings.tenant_id}/oauth2/token",
-        headers={"Content-Type": "application/x-www-form-urlencoded"},
-        content=urlencode(form),
-    )
+    """The OpenAPI files name the older endpoint, and newer pages the other."""
+    secret = settings.client_secret.get_secret_value()
+    form = {"grant_type": "client_credentials", "client_id": settings.client_id, "client_secret": secret}
+    for version, target in (("", {"resource": MARKETPLACE_APP}), ("/v2.0", {"scope": f"{MARKETPLACE_APP}/.default"})):
+        response = http.send(
+            "POST",
+            f"{settings.login_url}/{settings.tenant_id}/oauth2{version}/token",
+            headers={"Content-Type": "application/x-www-form-urlencoded"},
+            content=urlencode(form | target),
+        )
+        if response.status_code != 404:
+            break
+    return response
 
 
 class TenantKeys(PublishedKeys):

@@ -8,12 +8,20 @@ from datetime import datetime, timedelta
 from enum import StrEnum
 
 from orderbridge.marketplaces.microsoft.notes import Note
-from orderbridge.marketplaces.microsoft.subscriptions import ACTIVATED, Status, date_in, is_whole_day, status_of
+from orderbridge.marketplaces.microsoft.subscriptions import (
+    ACTIVATED,
+    Status,
+    date_in,
+    is_whole_day,
+    status_of,
+    term_of,
+)
 from orderbridge.marketplaces.reading import Document
 
 REFERENCE = "origin"
 # Between the day of a purchase and its first renewal, or the end of its trial.
 _SHORTEST_TERM = timedelta(days=28)
+_LAPSES_AFTER = timedelta(days=30)
 
 
 class Origin(StrEnum):
@@ -22,18 +30,22 @@ class Origin(StrEnum):
     UNKNOWN = "unknown"
 
 
-def by_dates(document: Document, since: datetime) -> Origin:
-    if status_of(document) in {Status.NOT_STARTED, Status.PENDING}:
+def by_dates(document: Document, since: datetime, subscribed_at: datetime | None = None) -> Origin:
+    """`subscribed_at` is the time of a `Subscribe` event. It counts only where the document leaves room for it."""
+    created, term = date_in(document, "created"), term_of(document)
+    if status_of(document) in {Status.NOT_STARTED, Status.PENDING} or (created and created >= since):
         return Origin.NEW
-    created, start = date_in(document, "created"), date_in(document, "term.startDate")
-    if created and created >= since:
-        return Origin.NEW
-    if created:
-        in_first_term = start and start >= since and start.date() - created.date() < _SHORTEST_TERM
-        return Origin.NEW if in_first_term else Origin.EARLIER
+    start = term.starts_at if term else None
     if start and (start + timedelta(days=1) <= since if is_whole_day(start) else start < since):
         return Origin.EARLIER
-    return Origin.UNKNOWN
+    if created and start and start.date() - created.date() >= _SHORTEST_TERM:
+        return Origin.EARLIER
+    if subscribed_at:
+        return Origin.NEW if subscribed_at >= since else Origin.EARLIER
+    if created and start:
+        # On the day of `since` itself, the purchase decides: that is when Microsoft activates, if it does.
+        return Origin.NEW if start >= since else Origin.EARLIER
+    return Origin.EARLIER if created and since - created >= _LAPSES_AFTER else Origin.UNKNOWN
 
 
 def is_in_doubt(document: Document, since: datetime) -> bool:
@@ -42,9 +54,7 @@ def is_in_doubt(document: Document, since: datetime) -> bool:
 
 def of(document: Document, since: datetime, note: Note, *, listed: bool) -> Origin:
     """`listed` says that the whole list has been read once, so that what was not in it has been bought since."""
-    if note.subscribed_at:
-        return Origin.NEW if note.subscribed_at >= since else Origin.EARLIER
-    origin = by_dates(document, since)
+    origin = by_dates(document, since, note.subscribed_at)
     return Origin.NEW if origin is Origin.UNKNOWN and listed and not note.in_first_list else origin
 
 
