@@ -1,5 +1,6 @@
 """Schemathesis calls every route of the OpenAPI document, with requests that fit it and with some that do not."""
 
+import re
 from datetime import timedelta
 
 import httpx
@@ -22,6 +23,13 @@ CHECKS = [not_a_server_error, content_type_conformance, response_schema_conforma
 EXAMPLES = 12
 
 
+def complaint_in(response):
+    """The landing route answers a browser, and so in a page."""
+    if response.request.url.path.startswith("/landing/"):
+        return re.sub(r"<[^>]*>", " ", response.text.split("<main>")[1])
+    return response.json().get("detail", "")
+
+
 @pytest.mark.parametrize("operation", OPERATIONS, ids=lambda each: each.label)
 def test_no_request_breaks_a_route_or_gets_a_reply_that_the_document_does_not_describe(world, cloudesire, operation):
     subscription = f"desire:{cloudesire.purchase('Acme')}"
@@ -40,7 +48,7 @@ def test_no_request_breaks_a_route_or_gets_a_reply_that_the_document_does_not_de
         response = world.client.send(request_of(case))
         response.elapsed = timedelta()
         case.validate_response(response, checks=CHECKS)
-        assert response.is_success or not jargon_in(response.json().get("detail", ""), sent=repr(case))
+        assert response.is_success or not jargon_in(complaint_in(response), sent=repr(case))
 
     call()
     world.settle()
