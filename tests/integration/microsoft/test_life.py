@@ -55,10 +55,12 @@ def test_an_activation_that_is_refused_shows_and_is_tried_again(world, microsoft
     assert microsoft.subscription(key).status == "Subscribed"
 
 
-def test_a_rejected_order_is_never_activated(world, microsoft, provisioner):
+def test_a_rejected_order_is_held_for_a_person_and_never_activated(world, microsoft, provisioner):
     provisioner.answer("validate", rejected())
     key = microsoft.purchase("Acme", notify=False)
     world.poll()
+    assert world.subscription(f"ms:{key}")["attention"]["held"]
+    world.command(f"ms:{key}", "reject", reason="Not in your country.")
     world.advance(hours=2)
     shown = world.subscription(f"ms:{key}")
     assert (shown["state"], shown["attention"], world.effects.count("/activate")) == ("rejected", None, 0)

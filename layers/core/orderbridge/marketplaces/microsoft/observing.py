@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from orderbridge.domain.observation import Notice, Observation, Wanted
-from orderbridge.domain.subscription import CLOSED, LIVE, State, Subscription
+from orderbridge.domain.subscription import LIVE, Subscription
 from orderbridge.marketplaces.microsoft import billable, operations, origin, subscriptions
 from orderbridge.marketplaces.microsoft.notes import Note
 from orderbridge.marketplaces.microsoft.origin import Origin
@@ -36,13 +36,12 @@ def observation(reading: Reading, stored: Subscription) -> Observation:
     # Microsoft activates some orders by itself, so its status shows a tenant only if we know of one.
     has_tenant = reading.origin is Origin.EARLIER or stored.state in LIVE or stored.delivered
     in_doubt = status in ACTIVATED and reading.origin is Origin.UNKNOWN and not stored.tenant
-    # An order is refused by never activating it, which leaves it pending until it lapses.
-    refused = status == Status.PENDING and stored.state is State.REJECTED
     return Observation(
-        wanted=Wanted.REFUSED if refused else _WANTED.get(status, Wanted.UNCHANGED),
+        wanted=_WANTED.get(status, Wanted.UNCHANGED),
         terms=terms,
         document=document,
-        takes=_takes(status, stored),
+        # Microsoft has no call that refuses an order, so a rejected one is held for a person.
+        takes=frozenset({Notice.DELIVERED} if status == Status.PENDING else ()),
         ordered_at=subscriptions.date_in(document, "created"),
         term=subscriptions.term_of(document) if status in {*ACTIVATED, Status.UNSUBSCRIBED} else None,
         running=terms if status in ACTIVATED and has_tenant else None,
@@ -52,9 +51,3 @@ def observation(reading: Reading, stored: Subscription) -> Observation:
         mark=subscriptions.mark_of(document),
         references={origin.REFERENCE: reading.origin.value, **billable.references(document, stored, note, now)},
     )
-
-
-def _takes(status: str, stored: Subscription) -> frozenset[Notice]:
-    if status != Status.PENDING or stored.state in CLOSED or stored.ending:
-        return frozenset()
-    return frozenset({Notice.DELIVERED, Notice.REFUSED})
