@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from orderbridge import exact_json
 from orderbridge_cli.text_files import decode
 from orderbridge_cli.usage_files.cells import DateOrder, DecimalMark
-from orderbridge_cli.usage_files.importing import Conventions, read
+from orderbridge_cli.usage_files.importing import OPENING_ROWS, Conventions, Findings, read
 
 PLAIN = "id,subscription,metric,quantity,time\né1,ava:1,api_calls,1234.5,2026-12-01T10:00:00Z\n"
 PRAGUE = ZoneInfo("Europe/Prague")
@@ -39,6 +39,22 @@ def test_every_way_of_saving_reads_the_same(text, encoding):
     ((_, expected),) = read(PLAIN, Conventions()).events
     reading = read(decode(text.encode(encoding)), Conventions())
     assert ([event for _, event in reading.events], reading.mistakes) == ([expected], [])
+
+
+def test_what_only_a_late_row_shows_holds_for_the_first_rows_too():
+    many = 6 * OPENING_ROWS
+    assert column("quantity", *["1,234"] * many, "2,5") == ["1.234"] * many + ["2.5"]
+    assert column("quantity", *["1.234"] * many, "2,5", delimiter=",") == ["1234"] * many + ["2.5"]
+    mistakes = column("time", "13/01/2026 10:00Z", *["01/02/2026 10:00Z"] * many, "01/13/2026 10:00Z")
+    assert len(mistakes) == many + 2
+
+
+def test_findings_that_are_joined_are_all_counted_and_the_first_are_kept():
+    first, second = Findings(3), Findings(3)
+    first.add("a")
+    second.add(*"bcdef")
+    first.extend(second)
+    assert (first.kept, first.count) == (["a", "b", "c"], 6)
 
 
 def test_a_column_is_read_by_what_its_plain_cases_show():

@@ -1,25 +1,27 @@
-"""A file as usage events. One pass learns how it is written, and a second reads it, before anything is sent."""
+"""A file as usage events. All of it is read, and in the way that all of it shows, before anything is sent."""
 
 import io
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from orderbridge.domain.usage import UsageEvent, read_event
 from orderbridge_cli import text_files
 from orderbridge_cli.usage_files import rows, workbooks
-from orderbridge_cli.usage_files.cells import DecimalMark, Evidence
-from orderbridge_cli.usage_files.columns import Columns, Unread
+from orderbridge_cli.usage_files.columns import Columns
 from orderbridge_cli.usage_files.events import Conventions as Conventions
 from orderbridge_cli.usage_files.events import Reader
 from orderbridge_cli.usage_files.rows import Row, Source
 from orderbridge_cli.usage_files.spool import Spool
+from orderbridge_cli.usage_files.survey import Survey
 from orderbridge_cli.usage_files.total_rows import TotalRows
 
 MAX_BYTES = 64 << 20
 SHOWN = 50
+OPENING_ROWS = 1000
 
 Watch = Callable[[Iterable[Row], str], Iterable[Row]]
 """Passes rows on, and shows how far it has come."""
@@ -40,10 +42,13 @@ class Findings:
     kept: list[str] = field(default_factory=list)
     count: int = 0
 
-    def add(self, line: str) -> None:
-        self.count += 1
-        if self.limit is None or self.count <= self.limit:
-            self.kept.append(line)
+    def add(self, *lines: str) -> None:
+        self.count += len(lines)
+        self.kept += lines[: None if self.limit is None else self.limit - len(self.kept)]
+
+    def extend(self, others: "Findings") -> None:
+        self.add(*others.kept)
+        self.count += others.count - len(others.kept)
 
     def lines(self, file: Path) -> list[str]:
         more = self.count - len(self.kept)
@@ -95,11 +100,27 @@ def read_file(
 
 
 def _read(source: Source, given: Conventions, columns: Columns, found: Import, watch: Watch) -> None:
-    for remark in source.remarks:
-        found.remarks.add(remark)
-    reader = Reader(_survey(source, given, columns, found, watch), insist=given.decimal is not None)
+    """The first rows usually show how a file is written. If the rest show otherwise, it is read again."""
+    found.remarks.add(*source.remarks)
+    opening, survey, insist = Survey(columns), Survey(columns), given.decimal is not None
+    for row in islice(source.rows(), OPENING_ROWS):
+        opening.see(row)
+    supposed, trial = opening.conventions(given, source.delimiter), Import(found.spool, Findings(found.mistakes.limit))
+    _take(watch(map(survey.see, source.rows()), "Reading"), Reader(supposed, insist=insist), trial)
+    found.mistakes.add(*survey.mistakes())
+    found.remarks.add(*survey.remarks())
+    if (shown := survey.conventions(given, source.delimiter)) != supposed or found.mistakes.count:
+        found.spool.clear()
+        _take(watch(source.rows(), "Reading again"), Reader(shown, insist=insist), found)
+    else:
+        found.mistakes.extend(trial.mistakes)
+        found.remarks.extend(trial.remarks)
+    found.spool.finish()
+
+
+def _take(every_row: Iterable[Row], reader: Reader, found: Import) -> None:
     totals = TotalRows(reader, found.spool)
-    for row in watch(source.rows(), "Reading"):
+    for row in every_row:
         try:
             if totals.is_total(row, check=not found.mistakes.count):
                 found.remarks.add(f"Row {row.place} is a total, and is not imported.")
@@ -114,33 +135,3 @@ def _read(source: Source, given: Conventions, columns: Columns, found: Import, w
         found.remarks.add(
             "Times with no zone are read as UTC, which changes no event's month. --timezone names another."
         )
-    found.spool.finish()
-
-
-def _survey(source: Source, given: Conventions, columns: Columns, found: Import, watch: Watch) -> Conventions:
-    """Names what is not read, and gives the conventions that the file shows."""
-    evidence, unread, absent, empty = Evidence(), Unread(), dict(columns.mapped), True
-    for row in watch(source.rows(), "Surveying"):
-        if isinstance(cell := row.fields.get("quantity"), str):
-            evidence.see_quantity(cell)
-        if isinstance(cell := row.fields.get("time"), str):
-            evidence.see_time(cell)
-        if row.unread:
-            unread.note(row.place, row.fields, row.unread)
-        if absent:
-            absent = {name: heading for name, heading in absent.items() if name not in row.fields}
-        empty = False
-    for name, heading in () if empty else absent.items():
-        found.mistakes.add(f'has no column or key "{heading}", which --column names as the {name}')
-    for doubt in unread.doubts():
-        found.mistakes.add(doubt)
-    if unread.headings:
-        found.remarks.add("Not read: " + ", ".join(f'"{each}"' for each in unread.headings) + ".")
-    # Where commas divide the cells, a point is a decimal point. A comma may still be either.
-    usual = DecimalMark.POINT if source.delimiter in {",", None} and not evidence.has_commas else None
-    return replace(
-        given,
-        decimal=given.decimal or evidence.decimal_mark(usual),
-        date_order=given.date_order or evidence.date_order(),
-        has_date_cells=source.delimiter == "",
-    )

@@ -66,6 +66,11 @@ class Spool:
         if len(self._buffer) == _BUFFERED:
             self._write()
 
+    def clear(self) -> None:
+        self.count = 0
+        self._buffer.clear()
+        self._database.execute("DELETE FROM events")
+
     def finish(self) -> None:
         self._write()
         self._database.execute(_REPEATS)

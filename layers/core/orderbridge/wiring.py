@@ -6,6 +6,7 @@ Everything is made, and imported, on first use: the webhook function's cold star
 import os
 import random
 import threading
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
@@ -116,10 +117,14 @@ class Bridge:
         return httpx.Client(limits=httpx.Limits(max_connections=2 * MAX_THREADS, max_keepalive_connections=MAX_THREADS))
 
     def http(self, peer: str) -> "Http":
-        from orderbridge.domain.masking import secrets_in
         from orderbridge.http import Http
 
-        return Http(peer, self.http_client, lambda: secrets_in(vars(self.config)))
+        return Http(peer, self.http_client, self._secrets)
+
+    def _secrets(self) -> Iterator[str]:
+        from orderbridge.domain.masking import secrets_in
+
+        return secrets_in(vars(self.config))
 
     def marketplace(self, name: str) -> "Marketplace":
         marketplace = self.configured(name)
