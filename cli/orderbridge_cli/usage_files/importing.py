@@ -129,7 +129,6 @@ def _take(every_row: Iterable[Row], reader: Reader, found: Import) -> None:
         except ValueError as error:
             found.mistakes.add(f"row {row.place}: {error}")
             continue
-        totals.count(event.quantity)
         found.spool.add(event)
     if reader.took_utc:
         found.remarks.add(

@@ -4,14 +4,15 @@ import sqlite3
 from collections.abc import Iterator
 from decimal import Decimal
 from functools import reduce
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from operator import itemgetter
 from typing import NamedTuple
 
 from orderbridge.domain.usage import EXACT
 from orderbridge_cli.usage_files.events import Event
 
-_BUFFERED = 5000
+# Many rows go in one statement, which is faster. An old SQLite takes 999 values in one.
+_BUFFERED = 140
 _REPEATS = """
     INSERT INTO repeats
     SELECT * FROM (
@@ -101,12 +102,12 @@ class Spool:
                 count, total, highest = count + len(some), reduce(EXACT.add, some, total), max(highest, *some)
             yield Total(subscription, metric, month, count, total, highest)
 
-    def sum_of(self, subscription: str, metric: str) -> Decimal:
-        """Of the rows so far. An empty name stands for any."""
+    def sum_of(self, subscription: str, metric: str, after: int = 0) -> Decimal:
+        """Of the rows so far, but for the first `after`. An empty name stands for any."""
         self._write()
-        query = "SELECT quantity FROM events WHERE :s IN ('', subscription) AND :m IN ('', metric)"
+        query = "SELECT quantity FROM events WHERE rowid > :after AND :s IN ('', subscription) AND :m IN ('', metric)"
         total = Decimal(0)
-        for (quantity,) in self._database.execute(query, {"s": subscription, "m": metric}):
+        for (quantity,) in self._database.execute(query, {"s": subscription, "m": metric, "after": after}):
             total = EXACT.add(total, Decimal(quantity))
         return total
 
@@ -116,5 +117,7 @@ class Spool:
         )
 
     def _write(self) -> None:
-        self._database.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?)", self._buffer)
-        self._buffer.clear()
+        if self._buffer:
+            rows = ", ".join(["(?, ?, ?, ?, ?, ?, ?)"] * len(self._buffer))
+            self._database.execute(f"INSERT INTO events VALUES {rows}", list(chain.from_iterable(self._buffer)))
+            self._buffer.clear()

@@ -19,10 +19,7 @@ _LABEL = re.compile(
 class TotalRows:
     def __init__(self, reader: Reader, spool: Spool) -> None:
         self._reader, self._spool = reader, spool
-        self._sum = self._at_last_total = Decimal(0)
-
-    def count(self, quantity: str) -> None:
-        self._sum = EXACT.add(self._sum, Decimal(quantity))
+        self._sum, self._summed = Decimal(0), 0
 
     def is_total(self, row: Row, *, check: bool) -> bool:
         """With `check`, raises ValueError for a total that is not the sum of the rows above it."""
@@ -36,8 +33,8 @@ class TotalRows:
         )
         if (subscription and metric) or (any(others) and not labelled):
             return False
-        cell, since = row.fields.get("quantity"), EXACT.subtract(self._sum, self._at_last_total)
-        self._at_last_total = self._sum
+        cell, since = row.fields.get("quantity"), self._spool.sum_of("", "", after=self._summed)
+        self._sum, self._summed = EXACT.add(self._sum, since), self._spool.count
         if not check or cell in ("", None) or isinstance(cell, Unreadable):
             return labelled
         stated = self._reader.quantity(cell)
