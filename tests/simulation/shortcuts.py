@@ -1,4 +1,4 @@
-"""What a long run may spare itself in the libraries that it uses. None of it changes what a seed does."""
+"""Work that a long run may spare itself. None of it changes what a seed does."""
 
 import gc
 import logging
@@ -7,23 +7,25 @@ from functools import lru_cache
 import httpx
 from oauthlib.oauth1.rfc5849 import signature, utils
 
+from orderbridge.domain.subscription import Subscription
 from orderbridge_cli.simulators import cloudblue_protocol
 
-# Each is a pure function with an immutable result, which a run calls with the same few texts again and again.
+# Each is a pure function whose result nothing changes, and a run calls it with the same texts again and again.
 _PURE = (
     (httpx._urls, "urlparse"),
     (signature, "base_string_uri"),
     (utils, "escape"),
     (utils, "unescape"),
     (cloudblue_protocol, "quote"),
+    (Subscription, "model_validate_json"),
 )
 
 
 def take():
     """For the rest of this process."""
     logging.disable()
-    for module, name in _PURE:
-        setattr(module, name, lru_cache(maxsize=4096)(getattr(module, name)))
+    for owner, name in _PURE:
+        setattr(owner, name, lru_cache(maxsize=4096)(getattr(owner, name)))
     extract = httpx.Cookies.extract_cookies
     httpx.Cookies.extract_cookies = lambda jar, response: "set-cookie" in response.headers and extract(jar, response)
     gc.freeze()

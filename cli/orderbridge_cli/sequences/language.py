@@ -4,6 +4,7 @@ import re
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 from orderbridge import exact_json, loose_json
@@ -30,15 +31,17 @@ class Step:
     fields: Mapping[str, Any]
 
     def text(self, name: str) -> str:
-        value = next((value for key, value in self.fields.items() if key.lower() == name.lower()), None)
+        value = self._by_lower_name.get(name.lower())
         return "" if value is None else value if isinstance(value, str) else exact_json.dumps(value, ascii_only=False)
 
     def pairs(self, name: str) -> dict[str, str]:
         """A field that holds an object. Raises ValueError."""
-        value = loose_json.loads(self.text(name).strip() or "{}")
-        if not isinstance(value, dict):
-            raise ValueError("not an object")
-        return {key: as_text(each) for key, each in value.items()}
+        return dict(_pairs_in(self.text(name)))
+
+    @cached_property
+    def _by_lower_name(self) -> dict[str, Any]:
+        """Of two spellings, the first counts."""
+        return {key.lower(): value for key, value in reversed(list(self.fields.items()))}
 
     @property
     def number(self) -> int | None:
@@ -53,6 +56,14 @@ class Step:
     def label(self) -> str:
         number = f"#{self.position} in the file" if self.number is None else self.number
         return f"{self.text('Operation')} step {number}".strip()
+
+
+@lru_cache(maxsize=256)
+def _pairs_in(text: str) -> tuple[tuple[str, str], ...]:
+    value = loose_json.loads(text.strip() or "{}")
+    if not isinstance(value, dict):
+        raise ValueError("not an object")
+    return tuple((key, as_text(each)) for key, each in value.items())
 
 
 def read(text: str) -> list[Step]:

@@ -20,7 +20,7 @@ def nonce_if_signed(request: httpx.Request, key: str, secret: str) -> str | None
     presented = header.pop("oauth_signature", None)
     pairs = [*header.items(), *parse_qsl(request.url.query.decode(), keep_blank_values=True)]
     normalized = "&".join(map("=".join, sorted((quote(name, safe=""), quote(value, safe="")) for name, value in pairs)))
-    parts = (request.method, str(request.url.copy_with(query=None)), normalized)
+    parts = (request.method, str(request.url).partition("?")[0], normalized)
     base = "&".join(quote(part, safe="") for part in parts)
     expected = base64.b64encode(hmac.digest(f"{quote(secret, safe='')}&".encode(), base.encode(), "sha1")).decode()
     return header["oauth_nonce"] if presented == expected and header.get("oauth_consumer_key") == key else None

@@ -22,7 +22,7 @@ def loads(text: str | bytes, unique_keys: bool = False) -> Any:
     Of a repeated key the last one counts, unless `unique_keys` refuses it.
     """
     try:
-        decoded = text.decode("utf-8-sig") if isinstance(text, bytes) else text
+        decoded = text.decode().removeprefix("\ufeff") if isinstance(text, bytes) else text
         value = _decoder(unique_keys).decode(decoded)
     except UnicodeDecodeError:
         raise ValueError("not UTF-8") from None
