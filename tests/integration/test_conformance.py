@@ -301,3 +301,16 @@ def test_no_unit_expires_in_an_outage_of_two_days_and_the_last_go_out_at_the_end
     shop.do("cancel", subscription)
     world.advance(minutes=1)
     assert shop.do("billed", subscription, "api_calls") == 42
+
+
+@pytest.mark.parametrize("shop", HOURLY, indirect=True)
+@pytest.mark.parametrize("status", [401, 403, 409, 412, 429, 500])
+def test_an_error_that_says_nothing_of_the_usage_only_delays_it(world, shop, status):
+    subscription = shop.buy()
+    world.advance(hours=1)
+    shop.use(subscription, "e1", "30")
+    outage = world.outage(f"{shop.name} POST", status)
+    world.flush()
+    outage.end()
+    world.advance(hours=1)
+    assert shop.do("billed", subscription, "api_calls") == 30

@@ -4,18 +4,22 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 
 from tests.simulation import shortcuts
+from tests.simulation.hours import simulate_hours
 from tests.simulation.run import Report, simulate
 
 
 def main(first, runs):
-    total = Report()
     with ProcessPoolExecutor(initializer=shortcuts.take) as pool:
-        for report in pool.map(simulate, range(first, first + runs)):
-            for name, counts in vars(report).items():
-                getattr(total, name).update(counts)
-    print(
-        f"Seeds {first} to {first + runs - 1} passed: {total.outcomes.total()} orders, {total.faults.total()} faults."
-    )
+        for run, what in ((simulate, "orders"), (simulate_hours, "subscriptions billed by the hour")):
+            show(pool.map(run, range(first, first + runs)), f"Seeds {first} to {first + runs - 1} passed", what)
+
+
+def show(reports, headline, what):
+    total = Report()
+    for report in reports:
+        for name, counts in vars(report).items():
+            getattr(total, name).update(counts)
+    print(f"\n{headline}: {total.outcomes.total()} {what}, {total.faults.total()} faults.")
     for name, counts in vars(total).items():
         print(f"\n{name}", *(f"{count:8}  {each}" for each, count in counts.most_common()), sep="\n")
 

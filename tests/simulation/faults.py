@@ -54,10 +54,10 @@ class WireFaults:
 
 
 class Faults:
-    def __init__(self, world, chance, customers, *, crashes=True):
+    def __init__(self, world, chance, customers, *, crashes=True, interruptions=0.02):
         self.injected = Counter()
         self._world, self._chance, self._customers = world, chance, customers
-        self._crashes = crashes
+        self._crashes, self._interruptions = crashes, interruptions
         self._interrupting = False
         self._raced = False
         self._invoke, world.invoke = world.invoke, self._invoke_watched
@@ -65,7 +65,7 @@ class Faults:
 
     def __call__(self, description, perform):
         chance, is_http = self._chance, " " in description
-        if chance.random() < 0.02:
+        if chance.random() < self._interruptions:
             self._interrupt()
         bills = any(word in description for word in ("Usage", "/invoice", "blue POST"))
         if chance.random() > (0.3 if bills else 0.06 if is_http else 0.015):

@@ -36,7 +36,8 @@ def _run(world, chance, hours):
         users.use()
 
     world.clock.moment = FAULTS_BEGIN
-    world.effects.interceptors.append(faults := Faults(world, chance, users))
+    # A flush has a hundred effects, and a second worker queues it again. More often, and flushes would multiply.
+    world.effects.interceptors.append(faults := Faults(world, chance, users, interruptions=0.003))
     end, outages = world.clock.after(hours * 3600), {}
     while world.clock() < end:
         for act, likelihood in ((users.use, 1), (users.use, 0.7), (users.void, 0.15), (users.change_of_mind, 0.15)):

@@ -33,10 +33,13 @@ def _judge_metric(world, account, metric):
     standing = [each for each in events if each["id"] not in account.voided]
     owed = _beyond_included(account, metric, standing) if metric == "api_calls" else _monthly_peaks(standing)
     voided = sum(each["quantity"] for each in events if each["id"] in account.voided)
-    return judge_billed(world, account.id, metric, owed, voided=voided, ended=bool(account.cancelled_at))
+    ended = bool(account.cancelled_at)
+    # After the end, each late event or void can leave a remainder that is too fine for a report.
+    remainders = len(events) + len(account.voided) if ended else 0
+    return judge_billed(world, account.id, metric, owed, voided=voided, ended=ended, remainders=remainders)
 
 
-def judge_billed(world, subscription, metric, owed, *, voided=0, ended=False):
+def judge_billed(world, subscription, metric, owed, *, voided=0, ended=False, remainders=0):
     """Gives the excuse, if the bill differs for one of the two reasons that no stack can help."""
     name, _, key = subscription.partition(":")
     billed = world.marketplaces[name].billed(key, metric)
@@ -49,7 +52,7 @@ def judge_billed(world, subscription, metric, owed, *, voided=0, ended=False):
     assert over <= voided, story
     assert billed - over + waiting + found["written_off"] == owed, story
     finest = Decimal(1).scaleb(-world.bridge.marketplace(name).hour_rules().decimals)
-    assert found["written_off"] < finest, story
+    assert found["written_off"] <= remainders * finest, story
     assert waiting < finest or ended, story
     if over or waiting >= finest:
         assert subscription in str(world.api.get("/v1/status")), f"{story}, and nobody is told"

@@ -14,6 +14,7 @@ from orderbridge.domain.outbox import OutboxEntry, SendState
 from orderbridge.marketplaces.cloudesire import subscriptions as cloudesire
 from orderbridge.services import jobs, outbox
 from orderbridge.storage.repository import Repository
+from tests.simulation.hours import simulate_hours
 from tests.simulation.run import Broken, simulate
 from tests.support.lambdas import ROOT
 
@@ -37,6 +38,13 @@ def test_the_promise_holds_under_faults(seed):
     assert {"second worker", "crash", "crash, after the effect", "lost reply, after the effect"} <= set(report.faults)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_what_is_billed_by_the_hour_is_what_is_owed(seed):
+    report = simulate_hours(seed)
+    assert report.outcomes["billed exactly what is owed"]
+    assert {"changed plan", "suspended", "reinstated", "voided an event"} <= set(report.customers)
+
+
 def test_no_fault_of_aws_short_of_a_crash_loses_a_known_outcome():
     faults = {fault for seed in range(3) for fault in simulate(seed, WIRE_RUN, on_the_wire=True).faults}
     for operation in ("PutItem", "TransactWriteItems"):
@@ -54,6 +62,7 @@ def test_the_customers_change_their_minds_in_every_way():
     assert {"withdrew a cancellation", "came back", "corrected", "stopped", "restarted", "changed buyer"} <= moves
     assert {"undid a change", "suspended by an order", "reactivated by an order"} <= moves
     assert {"put on hold", "released from a hold"} <= moves
+    assert {"changed plan", "renewed", "reinstated", "came to sign up: late", "a stranger claimed it"} <= moves
     assert first_run(3).outcomes["ended, with its tenant kept"]
 
 

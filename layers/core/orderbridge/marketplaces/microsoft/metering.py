@@ -1,6 +1,7 @@
 """The metering API: a batch of usage events, and a day's sum."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
@@ -35,7 +36,8 @@ _Slot = tuple[str, str, datetime | None]
 
 def send(client: Client, reports: Sequence[HourlyReport]) -> list[Answer]:
     try:
-        response = client.call("POST", "/batchUsageEvent", body={"request": [_event(each) for each in reports]})
+        with _only_400_refuses():
+            response = client.call("POST", "/batchUsageEvent", body={"request": [_event(each) for each in reports]})
     except NotFound:
         # It says nothing against any report, so they wait.
         raise Failure(
@@ -52,7 +54,8 @@ def day_total(client: Client, report: HourlyReport) -> Decimal | None:
         "UsageEndDate": exact_json.timestamp(day + timedelta(days=1)),
         "dimension": report.dimension,
     }
-    response = client.call("GET", "/usageEvents", query)
+    with _only_400_refuses():
+        response = client.call("GET", "/usageEvents", query)
     if not response.content.strip():
         return None
     total = Decimal(0)
@@ -68,6 +71,17 @@ def day_total(client: Client, report: HourlyReport) -> Decimal | None:
             total += quantity
     # Adding doubles leaves noise in the last digits.
     return Decimal(f"{total:.{RULES.decimals}f}")
+
+
+@contextmanager
+def _only_400_refuses() -> Iterator[None]:
+    """Microsoft has no other status for what was sent. Another 4xx is from something on the way, and may pass."""
+    try:
+        yield
+    except Failure as failure:
+        if failure.arrival is Arrival.REFUSED and failure.status not in {400, 404}:
+            failure.cause, failure.arrival = Cause.UNAVAILABLE, Arrival.NO
+        raise
 
 
 def _event(report: HourlyReport) -> Document:
