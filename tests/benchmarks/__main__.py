@@ -96,7 +96,7 @@ def one_order(stack):
     used = bill.units(results, stack.http_requests - before) + Counter({"API requests": 1, "log bytes": 300})
     show("Write units for an order", str(used["write units"]), "<= 35", used["write units"] <= 35)
     dollars = 1000 * bill.dollars(used)
-    show("AWS bill for 1,000 orders", f"${dollars:.3f}", "<= $0.045", dollars <= 0.045)
+    show("AWS bill for 1,000 orders", f"${dollars:.4f}", "<= $0.045", dollars <= 0.045)
     for name, count in used.items():
         show(f"  {name}", f"{count:.4g} an order, ${1000 * bill.dollars({name: count}):.4f}")
 

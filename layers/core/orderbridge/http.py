@@ -10,7 +10,7 @@ import httpx
 
 from orderbridge import budget, exact_json
 from orderbridge.errors import Arrival, Cause, Failure, NotFound, Reply
-from orderbridge.telemetry import Metric, measure
+from orderbridge.telemetry import Metric, measure, sample
 
 TIMEOUT_SECONDS = 10.0
 CONNECT_SECONDS = 3.0
@@ -76,7 +76,7 @@ class Http:
                 allowance.hung.add(self.peer)
             arrival = Arrival.NO if isinstance(error, _NEVER_LEFT) else Arrival.MAYBE
             raise Failure(f"{self.peer} gave no reply ({why_no_reply(error)})", arrival=arrival) from None
-        measure(Metric.CALL_MILLISECONDS, elapsed() * 1000, peer=self.peer)
+        sample(Metric.CALL_MILLISECONDS, round(elapsed() * 1000, 1), peer=self.peer)
         if response.is_server_error or response.status_code in {401, 403, 429}:
             measure(Metric.CALL_ERRORS, peer=self.peer)
         return response

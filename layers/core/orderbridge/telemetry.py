@@ -3,7 +3,8 @@
 import json
 import os
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from enum import StrEnum
@@ -40,12 +41,40 @@ class Metric(StrEnum):
     USAGE_WAITING = "UsageMetersWaiting"
 
 
+# The format takes 100, and at that number the library prints the line itself.
+_VALUES_IN_A_LINE = 99
+_samples: dict[tuple[Metric, str], list[float]] = {}
+_sampling = threading.Lock()
+
+
 def measure(metric: Metric, value: float | Decimal = 1, *, peer: str | None = None) -> None:
     """Emit a value for the whole stack and, if given, for one peer.
 
     A peer is "provisioner" or a configured marketplace's name. It never comes from a request:
     each distinct value is a metric that CloudWatch bills.
     """
+    _emit(metric, [value], peer)
+
+
+def sample(metric: Metric, value: float, *, peer: str) -> None:
+    """As `measure`, but many values share a line, since logs are billed by the byte. Not for what an alarm watches."""
+    if "STACK_NAME" not in os.environ:
+        return
+    with _sampling:
+        values = _samples.setdefault((metric, peer), [])
+        values.append(value)
+        if len(values) == _VALUES_IN_A_LINE:
+            _emit(metric, _samples.pop((metric, peer)), peer)
+
+
+def flush_samples() -> None:
+    with _sampling:
+        while _samples:
+            (metric, peer), values = _samples.popitem()
+            _emit(metric, values, peer)
+
+
+def _emit(metric: Metric, values: Iterable[float | Decimal], peer: str | None) -> None:
     stack = os.environ.get("STACK_NAME")
     if stack is None:
         return
@@ -54,7 +83,8 @@ def measure(metric: Metric, value: float | Decimal = 1, *, peer: str | None = No
     if peer is not None:
         metrics.add_dimensions(Stack=stack, Peer=peer)
     unit = next((unit for unit in ("Milliseconds", "Seconds") if metric.endswith(unit)), "Count")
-    metrics.add_metric(metric.value, unit, float(value))
+    for value in values:
+        metrics.add_metric(metric.value, unit, float(value))
     # One write, where `flush_metrics` makes two: CloudWatch drops a line that another thread has written into.
     sys.stdout.write(json.dumps(metrics.serialize_metric_set(), separators=(",", ":")) + "\n")
 

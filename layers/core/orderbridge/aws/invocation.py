@@ -5,7 +5,7 @@ from functools import wraps
 from typing import Any
 
 from orderbridge import budget
-from orderbridge.telemetry import log
+from orderbridge.telemetry import flush_samples, log
 
 Event = dict[str, Any]
 
@@ -16,7 +16,10 @@ def lambda_handler(work: Callable[[Event], Event]) -> Callable[[Event, Any], Eve
     @wraps(work)
     def handler(event: Event, context: Any) -> Event:
         log.append_keys(request_id=context.aws_request_id)
-        with budget.limited(context.get_remaining_time_in_millis):
-            return work(event)
+        try:
+            with budget.limited(context.get_remaining_time_in_millis):
+                return work(event)
+        finally:
+            flush_samples()
 
     return handler
