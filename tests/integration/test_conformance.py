@@ -314,3 +314,17 @@ def test_an_error_that_says_nothing_of_the_usage_only_delays_it(world, shop, sta
     outage.end()
     world.advance(hours=1)
     assert shop.do("billed", subscription, "api_calls") == 30
+
+
+@pytest.mark.parametrize("shop", HOURLY, indirect=True)
+def test_usage_is_billed_though_the_plan_changed_while_the_marketplace_could_not_be_read(world, shop):
+    subscription = shop.buy()
+    world.advance(hours=1)
+    outage = world.outage(f"{shop.name} ")
+    shop.do("change_plan", subscription, "gold", notify=False)
+    world.advance(hours=3)
+    shop.use(subscription, "e1", "30")
+    outage.end()
+    world.flush()
+    world.advance(hours=3)
+    assert shop.do("billed", subscription, "api_calls") == 30

@@ -119,10 +119,12 @@ def judge_usage(world, purchase):
         if result["status"] != "rejected"
     )
     marketplace = world.marketplaces[purchase.marketplace]
+    if isinstance(marketplace, BillsHours) and purchase.stopped and not purchase.cancelled:
+        marketplace.reinstate(purchase.key)  # Nothing can be billed during a suspension.
+        world.advance(15)
     world.flush()
     if isinstance(marketplace, BillsHours):
-        running = marketplace.standing(purchase.key) is Standing.DELIVERED
-        owed.judge_billed(world, purchase.id, "api_calls", taken, ended=not running)
+        owed.judge_billed(world, purchase.id, "api_calls", taken, ended=purchase.cancelled)
         return
     if purchase.marketplace == "desire":
         billed = marketplace.pull(purchase.key, "api_calls")

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 from orderbridge import exact_json
 from orderbridge.domain.hours import HourRules
-from orderbridge.errors import Arrival, Cause, Failure, NotFound
+from orderbridge.errors import Arrival, Cause, Failure, NotFound, OutOfTime
 from orderbridge.marketplaces.hourly import Answer, HourlyReport, Outcome
 from orderbridge.marketplaces.microsoft.billable import WINDOW
 from orderbridge.marketplaces.microsoft.client import Client
@@ -44,7 +45,8 @@ def send(client: Client, reports: Sequence[HourlyReport]) -> list[Answer]:
             f"{client.peer} has no metering API at base_url", Cause.CONFIGURATION, arrival=Arrival.NO
         ) from None
     results = client.rows(response, "result")
-    return [_answer(report, [each for each in results if _is_about(each, report)]) for report in reports]
+    answers = [_answer(report, [each for each in results if _is_about(each, report)]) for report in reports]
+    return [_unless_plan_changed(client, *each) for each in zip(reports, answers, strict=True)]
 
 
 def day_total(client: Client, report: HourlyReport) -> Decimal | None:
@@ -82,6 +84,20 @@ def _only_400_refuses() -> Iterator[None]:
         if failure.arrival is Arrival.REFUSED and failure.status not in {400, 404}:
             failure.cause, failure.arrival = Cause.UNAVAILABLE, Arrival.NO
         raise
+
+
+def _unless_plan_changed(client: Client, report: HourlyReport, answer: Answer) -> Answer:
+    """A report that was made before we saw a change of plan needs another hour, and no person."""
+    if answer.outcome is not Outcome.INVALID:
+        return answer
+    try:
+        plan = word(client.subscription(report.address["resourceId"]), "planId")
+    except (Failure, OutOfTime) as error:
+        lasts = isinstance(error, Failure) and (isinstance(error, NotFound) or error.status in {400, 403})
+        return answer if lasts else replace(answer, outcome=Outcome.UNPROCESSED)
+    if plan in {None, report.address["planId"]}:
+        return answer
+    return Answer(Outcome.INACTIVE, "the subscription is on another plan now", answer.reply)
 
 
 def _event(report: HourlyReport) -> Document:
