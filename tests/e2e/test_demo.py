@@ -41,6 +41,14 @@ def test_the_withdrawn_cancellation_and_the_long_outage_need_no_operator(deploye
         assert "operator" not in {each["by"] for each in history}
 
 
+def test_a_purchase_that_came_by_the_landing_page_belongs_to_its_buyer_and_was_billed_once(deployed, played):
+    (found,) = deployed.api.every("/v1/subscriptions", q="librarian@example.com")
+    history = deployed.api.get(f"/v1/subscriptions/{found['id']}/history")["items"]
+    (report,) = deployed.api.every(f"/v1/subscriptions/{found['id']}/usage/reports")
+    assert [each["by"] for each in history if each["event"] == "claimed"] == ["application"]
+    assert (found["state"], report["state"], str(report["request"]["increment"])) == ("suspended", "accepted", "42.5")
+
+
 def test_the_demo_ends_with_a_statement_of_what_its_stories_used(deployed, played, capsys):
     tallies = list(deployed.api.every("/v1/usage"))
     runner.print_statements(deployed.api, bounds(min(each["period"] for each in tallies))[0])
@@ -65,7 +73,8 @@ def test_no_secret_password_or_login_link_is_in_a_log_or_an_executions_history(d
 
     configured = re.findall(r"sandbox-[\w-]+|whsec_\w+", str(around.configuration))
     delivered = re.findall(r"(?:login=|password is )(\w+)", str(around.provisioner.example.finished))
-    tokens = list(around.marketplaces["ava"].identity.tokens)
+    tokens = [token for name in ("ava", "ms") for token in around.marketplaces[name].identity.tokens]
+    tokens += around.marketplaces["ms"].landing_tokens
     assert all((configured, delivered, tokens))
     assert [
         secret for secret in (*configured, *delivered, *tokens, "eyJ", "oauth_signature") if secret in written

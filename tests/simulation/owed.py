@@ -46,7 +46,7 @@ def judge_billed(world, subscription, metric, owed, *, voided=0, ended=False, re
     tallies = world.api.get(f"/v1/subscriptions/{subscription}/usage")["items"]
     tallies = [each for each in tallies if each["metric"] == metric]
     found = {figure: sum(each[figure] for each in tallies) for figure in _FIGURES}
-    story = f"{subscription} ({world.state(subscription)}): {metric}: billed {billed}, owed {owed}, and the ledger has {found}"
+    story = f"{subscription}: {metric}: billed {billed}, owed {owed}, and the ledger has {found}"
     assert (found["reported"], found["refused"], found["unknown"]) == (billed, 0, 0), story
     over, waiting = found["over_billed"], sum(max(each["pending"], 0) for each in tallies)
     assert over <= voided, story
