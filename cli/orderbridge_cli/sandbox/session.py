@@ -58,11 +58,11 @@ def sandbox(configuration: Mapping[str, Any], port: int = 0) -> Iterator[Sandbox
 
 
 @contextmanager
-def simulated() -> Iterator[Surroundings]:
+def simulated(kinds: Mapping[str, type[Simulator]] = registry.SIMULATORS) -> Iterator[Surroundings]:
     with ExitStack() as stack:
         client = stack.enter_context(httpx.Client(trust_env=False, timeout=35))
         marketplaces = {}
-        for name, kind in registry.SIMULATORS.items():
+        for name, kind in kinds.items():
             server = stack.enter_context(Server())
             marketplaces[name] = kind(server.url, client)
             server.app = marketplaces[name].handle
