@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from orderbridge_cli.simulators import microsoft_offer
 from orderbridge_cli.simulators.appxite import SEATS, STATUS
 from orderbridge_cli.simulators.base import BillsHours, Changeable, SendsBuyers
 from orderbridge_cli.simulators.cloudblue_orders import OTHER_PLAN, sales_request
+from orderbridge_cli.simulators.microsoft import offer as microsoft_offer
 from tests.simulation.signups import Signups
 from tests.support.buyers import KEPT_DAYS
 

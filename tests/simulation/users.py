@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 from orderbridge import exact_json
-from orderbridge_cli.simulators.microsoft_offer import FLAT_PLAN, OTHER_PLAN, PLAN
+from orderbridge_cli.simulators.microsoft.offer import FLAT_PLAN, OTHER_PLAN, PLAN
 from tests.support import buyers
 
 INCLUDED = {PLAN: {"api_calls": 400}, OTHER_PLAN: {"api_calls": 1500}, FLAT_PLAN: {}}

@@ -8,8 +8,8 @@ import jwt
 import pytest
 
 from orderbridge import exact_json
-from orderbridge_cli.simulators.microsoft import API_VERSION, Microsoft
-from orderbridge_cli.simulators.microsoft_identity import CLIENT_ID, RESOURCE, TENANT
+from orderbridge_cli.simulators.microsoft.api import API_VERSION, Microsoft
+from orderbridge_cli.simulators.microsoft.identity import CLIENT_ID, RESOURCE, TENANT
 from tests.support.memory import Clock
 
 HOME = "/saas/subscriptions"

@@ -4,8 +4,8 @@ from decimal import Decimal
 
 from orderbridge_cli.demo.scene import Scene, Story
 from orderbridge_cli.simulators.base import Standing
-from orderbridge_cli.simulators.microsoft import Microsoft
-from orderbridge_cli.simulators.microsoft_offer import OTHER_PLAN
+from orderbridge_cli.simulators.microsoft.api import Microsoft
+from orderbridge_cli.simulators.microsoft.offer import OTHER_PLAN
 
 
 def _whole_life(scene: Scene) -> str:

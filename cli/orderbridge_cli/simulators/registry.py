@@ -7,7 +7,7 @@ from orderbridge_cli.simulators.avaplace import Avaplace
 from orderbridge_cli.simulators.base import Document, Simulator
 from orderbridge_cli.simulators.cloudblue import Cloudblue
 from orderbridge_cli.simulators.cloudesire import Cloudesire
-from orderbridge_cli.simulators.microsoft import Microsoft
+from orderbridge_cli.simulators.microsoft.api import Microsoft
 from orderbridge_cli.simulators.provisioner import SECRET
 
 SIMULATORS: dict[str, type[Simulator]] = {

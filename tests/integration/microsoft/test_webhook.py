@@ -4,7 +4,7 @@ import httpx
 import jwt
 import pytest
 
-from orderbridge_cli.simulators.microsoft_identity import CLIENT_ID, RESOURCE, TENANT
+from orderbridge_cli.simulators.microsoft.identity import CLIENT_ID, RESOURCE, TENANT
 from orderbridge_cli.simulators.signing import signing_key
 
 OTHER = "99999999-9999-4999-8999-999999999999"

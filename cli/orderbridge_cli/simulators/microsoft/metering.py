@@ -7,9 +7,9 @@ from decimal import Decimal
 import httpx
 
 from orderbridge_cli.simulators.base import Document, View, body_of, reply
-from orderbridge_cli.simulators.microsoft_offer import OFFER
-from orderbridge_cli.simulators.microsoft_shop import Shop
-from orderbridge_cli.simulators.microsoft_subscription import SUBSCRIBED, UNSUBSCRIBED, Subscription, guid
+from orderbridge_cli.simulators.microsoft.offer import OFFER
+from orderbridge_cli.simulators.microsoft.shop import Shop
+from orderbridge_cli.simulators.microsoft.subscription import SUBSCRIBED, UNSUBSCRIBED, Subscription, guid
 
 WINDOW = timedelta(hours=24)
 BATCH_SIZE = 25

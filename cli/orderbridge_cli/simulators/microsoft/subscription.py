@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 from orderbridge.exact_json import timestamp
 from orderbridge_cli.simulators.base import Document
-from orderbridge_cli.simulators.microsoft_offer import OFFER, PUBLISHER
+from orderbridge_cli.simulators.microsoft.offer import OFFER, PUBLISHER
 
 PENDING, SUBSCRIBED, SUSPENDED, UNSUBSCRIBED = "PendingFulfillmentStart", "Subscribed", "Suspended", "Unsubscribed"
 SILENCE_ACCEPTS = timedelta(seconds=10)

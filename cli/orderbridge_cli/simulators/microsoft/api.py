@@ -8,11 +8,11 @@ from typing import Any
 import httpx
 
 from orderbridge_cli.simulators.base import Document, Refuse, View, body_of, reply
-from orderbridge_cli.simulators.microsoft_identity import CLIENT_ID, TENANT
-from orderbridge_cli.simulators.microsoft_metering import Metering
-from orderbridge_cli.simulators.microsoft_offer import MOST_SEATS
-from orderbridge_cli.simulators.microsoft_shop import Shop
-from orderbridge_cli.simulators.microsoft_subscription import (
+from orderbridge_cli.simulators.microsoft.identity import CLIENT_ID, TENANT
+from orderbridge_cli.simulators.microsoft.metering import Metering
+from orderbridge_cli.simulators.microsoft.offer import MOST_SEATS
+from orderbridge_cli.simulators.microsoft.shop import Shop
+from orderbridge_cli.simulators.microsoft.subscription import (
     PENDING,
     SUBSCRIBED,
     UNSUBSCRIBED,

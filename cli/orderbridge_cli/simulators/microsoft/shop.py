@@ -1,4 +1,4 @@
-"""What Microsoft's customers do, and the webhooks that tell of it. `microsoft` puts the API in front of this."""
+"""What Microsoft's customers do, and the webhooks that tell of it. `api` puts the API in front of this."""
 
 import base64
 import hashlib
@@ -9,9 +9,9 @@ import httpx
 
 from orderbridge import exact_json
 from orderbridge_cli.simulators.base import Simulator, Standing
-from orderbridge_cli.simulators.microsoft_identity import Identity
-from orderbridge_cli.simulators.microsoft_offer import PLAN, plans
-from orderbridge_cli.simulators.microsoft_subscription import (
+from orderbridge_cli.simulators.microsoft.identity import Identity
+from orderbridge_cli.simulators.microsoft.offer import PLAN, plans
+from orderbridge_cli.simulators.microsoft.subscription import (
     PENDING,
     SILENCE_ACCEPTS,
     SUBSCRIBED,
