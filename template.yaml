@@ -65,6 +65,17 @@ Parameters:
     Default: "false"
     AllowedValues: ["false", "true"]
     Description: Whether the functions and the state machine send traces to X-Ray.
+  AwsMarketplace:
+    Type: String
+    Default: "false"
+    AllowedValues: ["false", "true"]
+    Description: Whether the stack takes AWS Marketplace's events and may call its APIs.
+  AwsMarketplaceRoleArn:
+    Type: String
+    Default: ""
+    AllowedPattern: '(arn:[a-z-]+:iam::[0-9]{12}:role/[A-Za-z0-9_+=,.@/-]+)?'
+    ConstraintDescription: must be the ARN of one IAM role
+    Description: Optional. A role in the seller's account that the functions may assume. It needs AwsMarketplace.
 
 Rules:
   DomainNeedsCertificate:
@@ -77,6 +88,11 @@ Rules:
     Assertions:
       - Assert: !Not [!Equals [!Ref DomainName, ""]]
         AssertDescription: CertificateArn needs DomainName. Give both, or neither.
+  RoleNeedsAwsMarketplace:
+    RuleCondition: !Not [!Equals [!Ref AwsMarketplaceRoleArn, ""]]
+    Assertions:
+      - Assert: !Equals [!Ref AwsMarketplace, "true"]
+        AssertDescription: AwsMarketplaceRoleArn needs AwsMarketplace=true.
 
 Conditions:
   HasAlertEmail: !Not [!Equals [!Ref AlertEmail, ""]]
@@ -85,6 +101,8 @@ Conditions:
   HasDefaultConcurrency: !Equals [!Ref MaxConcurrency, "3"]
   IsTraced: !Equals [!Ref Tracing, "true"]
   OwnsTable: !Equals [!Ref ExistingTable, ""]
+  SellsOnAws: !Equals [!Ref AwsMarketplace, "true"]
+  HasSellerRole: !And [!Equals [!Ref AwsMarketplace, "true"], !Not [!Equals [!Ref AwsMarketplaceRoleArn, ""]]]
 
 Globals:
   Function:
@@ -698,6 +716,86 @@ Resources:
                 Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords", "xray:GetSamplingRules", "xray:GetSamplingTargets"]
                 Resource: "*"
               - !Ref AWS::NoValue
+
+  # The seller's events only. The same source also tells of what this account buys.
+  AwsMarketplaceEvents:
+    Type: AWS::Events::Rule
+    Condition: SellsOnAws
+    Properties:
+      Description: Queues AWS Marketplace's agreement and licence events for Orderbridge.
+      EventPattern:
+        source: [aws.agreement-marketplace]
+        detail-type:
+          - Purchase Agreement Created - Proposer
+          - Purchase Agreement Amended - Proposer
+          - Purchase Agreement Ended - Proposer
+          # The same three, when a channel partner resells.
+          - Purchase Agreement Created - Manufacturer
+          - Purchase Agreement Amended - Manufacturer
+          - Purchase Agreement Ended - Manufacturer
+          - Purchase Agreement Free Trial Converted - Manufacturer
+          - Purchase Agreement Advisory Issued - Manufacturer
+          - Purchase Agreement Advisory Resolved - Manufacturer
+          - License Updated - Manufacturer
+          - License Deprovisioned - Manufacturer
+      Targets: [{Id: tasks, Arn: !GetAtt TaskQueue.Arn}]
+
+  # EventBridge can write to a queue that SQS encrypts itself, but not to one under the key alias/aws/sqs.
+  AwsMarketplaceQueuePolicy:
+    Type: AWS::SQS::QueuePolicy
+    Condition: SellsOnAws
+    Properties:
+      Queues: [!Ref TaskQueue]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Principal: {Service: events.amazonaws.com}
+            Action: ["sqs:SendMessage"]
+            Resource: !GetAtt TaskQueue.Arn
+            Condition: {ArnEquals: {"aws:SourceArn": !GetAtt AwsMarketplaceEvents.Arn}}
+
+  # No aws-marketplace action here can be limited to a resource.
+  AwsMarketplaceReading:
+    Type: AWS::IAM::Policy
+    Condition: SellsOnAws
+    Properties:
+      PolicyName: aws-marketplace-reading
+      Roles: [!Ref ApiRole, !Ref ConsoleRole, !Ref ProcessorRole, !Ref SchedulerRole]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action:
+              - aws-marketplace:SearchAgreements
+              - aws-marketplace:DescribeAgreement
+              - aws-marketplace:GetAgreementEntitlements
+              - aws-marketplace:GetEntitlements
+            Resource: "*"
+          - !If
+            - HasSellerRole
+            - {Effect: Allow, Action: ["sts:AssumeRole"], Resource: !Ref AwsMarketplaceRoleArn}
+            - !Ref AWS::NoValue
+
+  AwsMarketplaceLanding:
+    Type: AWS::IAM::Policy
+    Condition: SellsOnAws
+    Properties:
+      PolicyName: aws-marketplace-landing
+      Roles: [!Ref ApiRole]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement: [{Effect: Allow, Action: ["aws-marketplace:ResolveCustomer"], Resource: "*"}]
+
+  AwsMarketplaceMetering:
+    Type: AWS::IAM::Policy
+    Condition: SellsOnAws
+    Properties:
+      PolicyName: aws-marketplace-metering
+      Roles: [!Ref SchedulerRole]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement: [{Effect: Allow, Action: ["aws-marketplace:BatchMeterUsage"], Resource: "*"}]
 
   Topic:
     Type: AWS::SNS::Topic

@@ -11,6 +11,7 @@ from orderbridge.errors import OrderbridgeError
 from orderbridge.marketplaces.protocol import Check
 from orderbridge_cli import config_file
 from orderbridge_cli.connection import Connection
+from orderbridge_cli.deploying import marketplace_access
 from orderbridge_cli.deploying.checks import account_checks
 from orderbridge_cli.errors import CommandError
 
@@ -26,6 +27,7 @@ def examine(connection: Connection, file: Path | None) -> Iterator[Check]:
             yield check
             if check.verdict == "fail":
                 return
+        yield from marketplace_access.checks(connection.stack, connection.stack.config())
     try:
         status = connection.api.get("/v1/status")
     except CommandError as error:

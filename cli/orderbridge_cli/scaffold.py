@@ -9,13 +9,18 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from orderbridge_cli import config_file, project
-from orderbridge_cli.deploying import edits
+from orderbridge_cli.deploying import edits, marketplace_access
 from orderbridge_cli.errors import CommandError
 
 _STARTERS = Path(__file__).parent / "starters"
 _PACKAGE = "layers/core/orderbridge"
 _OURS_TO_CHOOSE = {"APP_KEY", "ADMIN_KEY", "DESIRE_SECRET", "DESIRE_METRICS", "XITE_KEY"}
 _IGNORED = ["*.env", ".aws-sam/", "sequences.json"]
+_AWS_REGION = '# AWS Marketplace sends its events to this region only.\n# region = "us-east-1"'
+_AWS_PARAMETERS = (
+    "# Add others with a space between them, such as AlertEmail=ops@example.com.\n"
+    f'parameter_overrides = "{marketplace_access.SWITCH}=true"'
+)
 
 
 def write_configuration(folder: Path, kinds: Sequence[str]) -> None:
@@ -63,11 +68,15 @@ def sam_files(root: Path, package: Path) -> dict[str, Path]:
     }
 
 
-def write_sam_config(folder: Path) -> bool:
+def write_sam_config(folder: Path, kinds: Sequence[str] = ()) -> bool:
     """False if there is one already. SAM also reads YAML, and would prefer ours to the vendor's."""
     if any((folder / f"samconfig.{suffix}").exists() for suffix in ("toml", "yaml", "yml")):
         return False
-    shutil.copyfile(_STARTERS / "samconfig.toml", folder / "samconfig.toml")
+    text = (_STARTERS / "samconfig.toml").read_text()
+    if marketplace_access.KIND in kinds:
+        text = re.sub(r"(?m)^# region = .*", _AWS_REGION, text)
+        text = re.sub(r"(?m)^# parameter_overrides = .*", _AWS_PARAMETERS, text)
+    (folder / "samconfig.toml").write_text(text)
     return True
 
 

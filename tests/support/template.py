@@ -1,6 +1,8 @@
 """The project's own template."""
 
+import os
 import uuid
+from unittest.mock import patch
 
 from orderbridge_cli.sandbox.deploy import read_template
 
@@ -16,3 +18,46 @@ def create_table(client):
     shape = ("AttributeDefinitions", "KeySchema", "GlobalSecondaryIndexes", "BillingMode")
     client.create_table(TableName=name, **{key: table[key] for key in shape})
     return name
+
+
+def transformed(template):
+    """As CloudFormation sees it after the SAM transform."""
+    from samtranslator.parser.parser import Parser
+    from samtranslator.translator.translator import Translator
+
+    for resource in template["Resources"].values():
+        for key in {"CodeUri", "ContentUri", "DefinitionUri"} & set(resource["Properties"]):
+            resource["Properties"][key] = "s3://bucket/key"
+    with patch.dict(os.environ, AWS_DEFAULT_REGION="eu-west-1"):
+        return Translator({}, Parser()).translate(template, {})
+
+
+def resolved(template, **parameters):
+    """Its resources and outputs, with the parameters filled in and the conditions decided."""
+    values = {name: each["Default"] for name, each in template["Parameters"].items()} | parameters
+
+    def resolve(node):
+        match node:
+            case {"Ref": name} if name in values:
+                return values[name]
+            case {"Fn::If": [condition, yes, no]}:
+                return resolve(yes if holds(condition) else no)
+            case {"Fn::Equals": [one, other]}:
+                return resolve(one) == resolve(other)
+            case {"Fn::Not": [one]}:
+                return not resolve(one)
+            case {"Fn::And": parts}:
+                return all(map(resolve, parts))
+            case dict():
+                return {key: resolve(each) for key, each in node.items()}
+            case list():
+                return [each for each in map(resolve, node) if each != {"Ref": "AWS::NoValue"}]
+        return node
+
+    def holds(condition):
+        return condition is None or resolve(template["Conditions"][condition])
+
+    return [
+        {name: resolve(each) for name, each in template[section].items() if holds(each.get("Condition"))}
+        for section in ("Resources", "Outputs")
+    ]

@@ -4,11 +4,10 @@ import json
 import re
 
 import pytest
-from samtranslator.parser.parser import Parser
-from samtranslator.translator.translator import Translator
 
 from orderbridge_cli.sandbox.deploy import read_template
 from tests.support.released import released_tree
+from tests.support.template import resolved, transformed
 
 # For each type that holds data or an address, the properties whose change replaces the resource.
 REPLACING = {
@@ -26,15 +25,6 @@ REPLACING = {
 DOMAIN = {"DomainName": "orders.example.com", "CertificateArn": "arn:aws:acm:eu-west-1:111122223333:certificate/1"}
 
 
-def transformed(template):
-    for resource in template["Resources"].values():
-        for key in {"CodeUri", "ContentUri", "DefinitionUri"} & set(resource["Properties"]):
-            resource["Properties"][key] = "s3://bucket/key"
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("AWS_DEFAULT_REGION", "eu-west-1")
-        return Translator({}, Parser()).translate(template, {})
-
-
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
     return transformed(read_template(released_tree(tmp_path_factory.mktemp("released"))))
@@ -43,37 +33,6 @@ def released(tmp_path_factory):
 @pytest.fixture(scope="module")
 def present():
     return transformed(read_template())
-
-
-def resolved(template, **parameters):
-    """Its resources and outputs, with the parameters filled in and the conditions decided."""
-    values = {name: each["Default"] for name, each in template["Parameters"].items()} | parameters
-
-    def resolve(node):
-        match node:
-            case {"Ref": name} if name in values:
-                return values[name]
-            case {"Fn::If": [condition, yes, no]}:
-                return resolve(yes if holds(condition) else no)
-            case {"Fn::Equals": [one, other]}:
-                return resolve(one) == resolve(other)
-            case {"Fn::Not": [one]}:
-                return not resolve(one)
-            case {"Fn::And": parts}:
-                return all(map(resolve, parts))
-            case dict():
-                return {key: resolve(each) for key, each in node.items()}
-            case list():
-                return [resolve(each) for each in node]
-        return node
-
-    def holds(condition):
-        return condition is None or resolve(template["Conditions"][condition])
-
-    return [
-        {name: resolve(each) for name, each in template[section].items() if holds(each.get("Condition"))}
-        for section in ("Resources", "Outputs")
-    ]
 
 
 def identities(template, **parameters):

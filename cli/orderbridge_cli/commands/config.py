@@ -6,6 +6,7 @@ from orderbridge.marketplaces import registry
 from orderbridge_cli import config_file, output
 from orderbridge_cli.commands.options import ConfigPath, Encoding, connected
 from orderbridge_cli.connection import Connection
+from orderbridge_cli.deploying import marketplace_access
 
 app = typer.Typer(help="Check the configuration, and send it to the stack.", no_args_is_help=True)
 
@@ -28,3 +29,6 @@ def push(connection: Connection, config: ConfigPath = config_file.DEFAULT) -> No
     for name, settings in loaded.config.marketplaces.items():
         if registry.has_receiver(settings.kind):
             output.say(f"  {name} calls {connection.url}/webhooks/{name}")
+    for each in marketplace_access.checks(stack, loaded.config):
+        if each.verdict != "ok":
+            output.warn(f"{each.name}: {each.detail}. {each.fix}")

@@ -8,6 +8,7 @@ import typer
 from orderbridge.marketplaces.registry import KINDS
 from orderbridge_cli import openapi, output, project, scaffold
 from orderbridge_cli.commands import avaplace as avaplace_commands
+from orderbridge_cli.deploying import marketplace_access
 from orderbridge_cli.errors import CommandError
 
 app = typer.Typer()
@@ -29,6 +30,7 @@ def init(
     has_template = (folder / "template.yaml").exists()
     if upgrade and not (project.INSTALLED and has_template):
         raise CommandError("--upgrade needs an installed package, and a folder that `orderbridge init` wrote.")
+    kinds: list[str] = []
     if not upgrade:
         kinds = marketplaces or typer.prompt(f"Marketplaces ({', '.join(KINDS)})").replace(",", " ").split()
         if not kinds or set(kinds) - set(KINDS):
@@ -44,10 +46,12 @@ def init(
             output.say("Make those changes again before you deploy, or the deployment undoes them.", "yellow")
     elif not has_template:
         output.say(f"The SAM project is this checkout: run `sam` in {project.ROOT}.")
-    if scaffold.write_sam_config(folder):
+    if scaffold.write_sam_config(folder, kinds):
         output.say('Wrote samconfig.toml, which names the stack "orderbridge". Set your region and profile there.')
         if upgrade:
             output.say("If your stack has another name, set that too, or `sam deploy` makes a second one.", "yellow")
+    elif marketplace_access.KIND in kinds:
+        output.say(f"Add {marketplace_access.SWITCH}=true to parameter_overrides in your samconfig.", "yellow")
     if upgrade:
         output.say("Read docs/upgrading.md, and then run `sam build && sam deploy` and `orderbridge doctor`.")
     else:
