@@ -17,7 +17,15 @@ from orderbridge_cli.sandbox.session import point_at
 from orderbridge_cli.simulators import registry
 from tests.support import lambdas
 from tests.support.effects import Crash, Effects, Fault
-from tests.support.memory import Clock, MemoryAnnouncer, MemoryDeadLetters, MemoryQueues, MemoryTable, MemoryWorkflow
+from tests.support.memory import (
+    Clock,
+    MemoryAnnouncer,
+    MemoryDeadLetters,
+    MemoryQueues,
+    MemoryTable,
+    MemoryWorkflow,
+    Message,
+)
 from tests.support.provisioner import ScriptedProvisioner
 from tests.support.template import TEMPLATE
 
@@ -45,7 +53,7 @@ class World:
         self.marketplaces = {
             name: kind(f"https://{name}.test", self.client, self.clock) for name, kind in registry.SIMULATORS.items()
         }
-        point_at(API_URL, self.marketplaces)
+        point_at(API_URL, self.marketplaces, self.publish)
         self.config = registry.configuration("https://provisioner.test", self.marketplaces)
         self.config["api"]["public_url"] = API_URL
         self.millis_left = lambda: 120_000
@@ -116,6 +124,10 @@ class World:
             return lambdas.http_response(self.invoke(function, lambdas.gateway_event(request, decode=self.decode_path)))
         except Crash:
             return httpx.Response(500)
+
+    def publish(self, event):
+        """What the stack's EventBridge rule does."""
+        self.queues.tasks.append(Message(exact_json.dumps(event), self.clock()))
 
     def flush(self):
         self.api.post("/v1/usage/flush")
@@ -200,4 +212,5 @@ class World:
         peer = request.url.host.removesuffix(".test")
         app = self.provisioner if peer == "provisioner" else self.marketplaces[peer]
         description = f"{peer} {request.method} {request.url.raw_path.decode()}"
+        description += request.headers.get("X-Amz-Target", "").rpartition(".")[2]
         return self.effects.perform(description, lambda: app.handle(request))

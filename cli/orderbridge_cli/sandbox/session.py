@@ -8,6 +8,7 @@ from typing import Any
 
 import httpx
 
+from orderbridge import exact_json
 from orderbridge.marketplaces.appxite.settings import Settings as AppxiteSettings
 from orderbridge_cli.api_client import Api
 from orderbridge_cli.errors import CommandError
@@ -16,7 +17,7 @@ from orderbridge_cli.sequences.generate import generate
 from orderbridge_cli.simulators import registry
 from orderbridge_cli.simulators.appxite import Appxite
 from orderbridge_cli.simulators.avaplace import Avaplace
-from orderbridge_cli.simulators.base import Simulator
+from orderbridge_cli.simulators.base import Publish, PublishesEvents, Simulator
 from orderbridge_cli.simulators.provisioner import SimulatedProvisioner
 from orderbridge_cli.simulators.server import Server
 from orderbridge_cli.stack import Stack
@@ -40,9 +41,9 @@ class Surroundings:
     marketplaces: dict[str, Simulator]
     configuration: dict[str, Any]
 
-    def connect(self, api_url: str) -> Api:
-        """Point the marketplaces at a stack, and give an operator's client of it."""
-        point_at(api_url, self.marketplaces)
+    def connect(self, api_url: str, stack: Stack | None = None) -> Api:
+        """Point the marketplaces at a stack, and give an operator's client of it. Events need `stack` to arrive."""
+        point_at(api_url, self.marketplaces, _event_rule(stack) if stack else None)
         self.provisioner.sign_up_at(self.client, api_url, registry.APP_KEY)
         return Api(self.client, api_url, registry.ADMIN_KEY)
 
@@ -75,7 +76,7 @@ def simulated(kinds: Mapping[str, type[Simulator]] = registry.SIMULATORS) -> Ite
         yield Surroundings(client, provisioner, marketplaces, configuration)
 
 
-def point_at(api_url: str, marketplaces: Mapping[str, Simulator]) -> None:
+def point_at(api_url: str, marketplaces: Mapping[str, Simulator], publish: Publish | None = None) -> None:
     """What a vendor does in each marketplace's control panel."""
     for name, marketplace in marketplaces.items():
         marketplace.webhook_url = f"{api_url}/webhooks/{name}"
@@ -83,6 +84,14 @@ def point_at(api_url: str, marketplaces: Mapping[str, Simulator]) -> None:
             marketplace.register({"orderReleased": True, "webhookUrl": marketplace.webhook_url})
         if isinstance(marketplace, Appxite):
             marketplace.upload(generate(name, AppxiteSettings.model_validate(marketplace.settings()), api_url))
+        if publish and isinstance(marketplace, PublishesEvents):
+            marketplace.publish = publish
+
+
+def _event_rule(stack: Stack) -> Publish:
+    """MiniStack takes no event from an `aws.*` source, so this does what the stack's rule would do with one."""
+    sqs, queue = stack.client("sqs"), stack.resource("TaskQueue")
+    return lambda event: sqs.send_message(QueueUrl=queue, MessageBody=exact_json.dumps(event))
 
 
 def _await_routes(api_url: str) -> None:

@@ -15,6 +15,7 @@ from orderbridge import exact_json
 
 Document = dict[str, Any]
 View = Callable[..., httpx.Response]
+Publish = Callable[[Document], object]
 
 
 class Standing(StrEnum):
@@ -62,6 +63,13 @@ class SendsBuyers(Protocol):
 
     def landing_request(self, key: str) -> httpx.Request:
         """What the browser sends, with a fresh token."""
+
+
+@runtime_checkable
+class PublishesEvents(Protocol):
+    """A marketplace that puts events on EventBridge, in place of calling a webhook."""
+
+    publish: Publish
 
 
 @runtime_checkable
@@ -137,5 +145,8 @@ class Simulator(ABC):
         if not seats.isdecimal():
             raise Refuse(400, "seats must be a whole number")
         key = self.purchase(request.url.params.get("customer", "Example Ltd"), int(seats))
-        landing = self.landing_request(key) if isinstance(self, SendsBuyers) else None
-        return reply({"id": key} | ({"open_in_a_browser": str(landing.url)} if landing else {}), 201)
+        if not isinstance(self, SendsBuyers):
+            return reply({"id": key}, 201)
+        landing = self.landing_request(key)
+        address = str(landing.url) if landing.method == "GET" else f"{self.base_url}/simulator/landing/{key}"
+        return reply({"id": key, "open_in_a_browser": address}, 201)

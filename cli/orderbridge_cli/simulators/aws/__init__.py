@@ -1,0 +1,1 @@
+"""The simulated AWS Marketplace. `api.Aws` is the simulator; the other modules are its parts."""

@@ -1,0 +1,147 @@
+"""AWS Marketplace's Metering, Entitlement and Agreement services, all at one address."""
+
+import html
+from collections.abc import Callable
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+import httpx
+
+from orderbridge_cli.simulators.aws import protocol
+from orderbridge_cli.simulators.aws.agreement import Agreement
+from orderbridge_cli.simulators.aws.metering import Metering
+from orderbridge_cli.simulators.aws.paging import Pages, Place
+from orderbridge_cli.simulators.aws.product import PRODUCT_CODE, PRODUCT_ID, code_of
+from orderbridge_cli.simulators.aws.protocol import Misuse, ServiceError
+from orderbridge_cli.simulators.aws.search import search
+from orderbridge_cli.simulators.aws.shop import Shop
+from orderbridge_cli.simulators.base import Document, Refuse, View, reply
+
+_ENTITLEMENT_FILTERS = {
+    "LICENSE_ARN": "LicenseArn",
+    "DIMENSION": "Dimension",
+    "CUSTOMER_AWS_ACCOUNT_ID": "CustomerAWSAccountId",
+    "CUSTOMER_IDENTIFIER": "CustomerIdentifier",
+}
+
+
+class Aws(Shop):
+    kind = "aws"
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self.metering = Metering(self)
+        self.pages = Pages()
+        self.denied: set[str] = set()
+        """Operations that the caller may not use."""
+        self._operations: dict[str, Callable[[Document], Document]] = {
+            "ResolveCustomer": self._resolve,
+            "BatchMeterUsage": self.metering.meter,
+            "GetEntitlements": self._entitlements,
+            "SearchAgreements": self._search,
+            "DescribeAgreement": lambda asked: self._find(asked).description(),
+            "GetAgreementEntitlements": self._licences,
+            "GetAgreementTerms": self._terms,
+        }
+
+    def settings(self) -> Document:
+        return {
+            "kind": self.kind,
+            "endpoint_url": self.base_url,
+            "product_id": PRODUCT_ID,
+            "product_code": PRODUCT_CODE,
+            "signup_url": self.signup_url,
+            "since": "2024-01-01T00:00:00Z",
+        }
+
+    def routes(self) -> dict[str, View]:
+        return {"POST /": self._call, "GET /simulator/landing/([^/]+)": self._setup_page}
+
+    def billed(self, key: str, dimension: str) -> Decimal:
+        with self.lock:
+            records = [each for each in self.metering.accepted.values() if each.key == key]
+        return Decimal(sum(each.quantity * each.charges for each in records if each.dimension == dimension))
+
+    def free_hours(self, key: str, dimension: str) -> list[datetime]:
+        with self.lock:
+            return self.metering.free_hours(self.chain(key).current.licence, dimension)
+
+    def _call(self, request: httpx.Request) -> httpx.Response:
+        content_type = "application/x-amz-json-1.1"
+        try:
+            operation = protocol.operation_of(request)
+            content_type = protocol.content_type(operation)
+            protocol.check_signature(request, operation)
+            if operation.name in self.denied:
+                action = f"aws-marketplace:{operation.name}"
+                raise ServiceError("AccessDeniedException", f"The caller is not authorized to perform: {action}")
+            if operation.name not in self._operations:
+                raise Misuse("UnknownOperationException", f"{operation.name} is not simulated")
+            result = self._operations[operation.name](protocol.parameters_of(request, operation))
+        except ServiceError as error:
+            if isinstance(error, Misuse):
+                self.violations.append(str(error))
+            return error.response(content_type)
+        return reply(result, headers={"Content-Type": content_type})
+
+    def _resolve(self, asked: Document) -> Document:
+        if (token := asked["RegistrationToken"]) not in self.tokens:
+            raise ServiceError("InvalidTokenException", "The registration token is invalid")
+        agreement, expiry = self.tokens[token]
+        if expiry <= self.now():
+            raise ServiceError("ExpiredTokenException", "The registration token has expired")
+        if self.readings.token_is_single_use:
+            self.tokens[token] = agreement, self.now()
+        return {
+            "ProductCode": code_of(agreement.product),
+            "CustomerAWSAccountId": agreement.licence.account,
+            "LicenseArn": agreement.licence.arn,
+        }
+
+    def _entitlements(self, asked: Document) -> Document:
+        filters, code = asked.get("Filter", {}), asked["ProductCode"]
+        if {"CUSTOMER_AWS_ACCOUNT_ID", "CUSTOMER_IDENTIFIER"} <= filters.keys():
+            raise Misuse("InvalidParameterException", "Filter by the account or by the identifier, and not by both")
+        agreements = [each for each in self.agreements() if code_of(each.product) == code]
+        if not agreements and code != PRODUCT_CODE:
+            raise ServiceError("InvalidParameterException", "The product code is not one of this seller's")
+        rows: dict[Place, Document] = {
+            (row["LicenseArn"], row["Dimension"]): row
+            for agreement in reversed(agreements)
+            for row in agreement.entitlements_shown()
+            if all(row.get(_ENTITLEMENT_FILTERS[name]) in values for name, values in filters.items())
+        }
+        return self.pages.of_entitlements(rows, asked)
+
+    def _search(self, asked: Document) -> Document:
+        rows = search(self.agreements(), asked, self.now() - self.readings.search_lag)
+        return self.pages.of_agreements("agreementViewSummaries", rows, asked)
+
+    def _licences(self, asked: Document) -> Document:
+        licence = self._find(asked).licence_shown(self.now())
+        return self.pages.of_agreements("agreementEntitlements", {(0,): licence}, asked)
+
+    def _terms(self, asked: Document) -> Document:
+        rows: dict[Place, Document] = {(index,): term for index, term in enumerate(self._find(asked).terms())}
+        return self.pages.of_agreements("acceptedTerms", rows, asked)
+
+    def _find(self, asked: Document) -> Agreement:
+        wanted = asked["agreementId"]
+        if found := next((each for each in self.agreements() if each.id == wanted), None):
+            return found
+        message = "There is no such agreement"
+        raise ServiceError("ResourceNotFoundException", message, resourceId=wanted, resourceType="Agreement")
+
+    def _setup_page(self, _: httpx.Request, key: str) -> httpx.Response:
+        """Stands for the marketplace's own page, whose button posts the token to the seller."""
+        if key not in self.chains:
+            raise Refuse(404, "There is no such purchase")
+        request = self.landing_request(key)
+        fields = "".join(
+            f'<input type="hidden" name="{name}" value="{html.escape(value)}">'
+            for name, value in httpx.QueryParams(request.content).items()
+        )
+        form = f'<form method="post" action="{html.escape(str(request.url))}">{fields}'
+        title = "<!DOCTYPE html><title>Simulated AWS Marketplace</title>"
+        return httpx.Response(200, html=f"{title}{form}<button>Set up your account</button></form>")

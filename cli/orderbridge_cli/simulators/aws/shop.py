@@ -1,0 +1,198 @@
+"""What AWS Marketplace's buyers do, and the events that tell of it. `api` puts the services in front of this."""
+
+import base64
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from typing import Any
+
+import httpx
+
+from orderbridge_cli.simulators.aws import events
+from orderbridge_cli.simulators.aws.agreement import ACTIVE, Agreement, Amounts
+from orderbridge_cli.simulators.aws.chain import Chain, Readings, agreement_id, new_licence
+from orderbridge_cli.simulators.aws.product import OFFER, PRODUCT_ID, SEATS, account_of, digest
+from orderbridge_cli.simulators.base import Document, Publish, Simulator, Standing
+
+TOKEN_LIFE = timedelta(hours=4)
+
+
+class Shop(Simulator):
+    """A purchase's key is the id of its first agreement."""
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self.chains: dict[str, Chain] = {}
+        self.readings = Readings()
+        self.tokens: dict[str, tuple[Agreement, datetime]] = {}
+        self.signup_url = "https://app.example.com/signup"
+        self.publish: Publish = lambda _: None
+        """Stands for the seller's event bus, on which nothing listens until a rule is added."""
+        self._latest: dict[str, int] = {}
+
+    def chain(self, key: str) -> Chain:
+        with self.lock:
+            self.chains[key].catch_up(self._second())
+            return self.chains[key]
+
+    def agreements(self) -> list[Agreement]:
+        with self.lock:
+            return [each for key in self.chains for each in self.chain(key).agreements]
+
+    def purchase(
+        self,
+        customer: str,
+        seats: int = 5,
+        *,
+        notify: bool = True,
+        plan: str = OFFER,
+        entitlements: Amounts | None = None,
+        term: timedelta = timedelta(days=365),
+        auto_renew: bool = True,
+        trial: timedelta | None = None,
+        starts_in: timedelta = timedelta(0),
+        pending: bool = False,
+        resold: bool = False,
+        product: str = PRODUCT_ID,
+    ) -> str:
+        """A contract for seats, with usage on top. With `entitlements={}` it is pay-as-you-go, and has no end."""
+        with self.lock:
+            key, now = agreement_id(len(self.chains)), self._second()
+            start, bought = now + starts_in, {SEATS: seats} if entitlements is None else entitlements
+            first = Agreement(
+                id=key,
+                initial_id=key,
+                product=product,
+                offer=plan,
+                resold=resold,
+                licence=new_licence(key, account_of(customer), pending=pending),
+                entitlements=dict(bought),
+                accepted_at=now,
+                start=start,
+                end=start + term if bought else None,
+                at_the_end="RENEW" if auto_renew else "EXPIRE",
+                trial_end=start + trial if trial else None,
+            )
+            self.chains[key], self._latest[key] = Chain(first, term, self.readings), 0
+        if notify:
+            self.notify(key)
+        return key
+
+    def landing_request(self, key: str) -> httpx.Request:
+        with self.lock:
+            agreement = self.chain(key).current
+            # It does not survive being decoded twice, or not at all.
+            token = "+/" + base64.b64encode(bytes.fromhex(digest(key, len(self.tokens)))).decode()
+            self.tokens[token] = agreement, self.now() + TOKEN_LIFE
+        trial = {"x-amzn-marketplace-offer-type": "free-trial"} if agreement.trial_end else {}
+        form = {"x-amzn-marketplace-token": token} | trial
+        return httpx.Request("POST", self.webhook_url.replace("/webhooks/", "/landing/"), data=form)
+
+    def provision(self, key: str, *, notify: bool = True) -> None:
+        """The payment for a `pending` licence goes through."""
+        with self._move(key, notify) as (chain, now):
+            chain.provision(now)
+
+    def fail_payment(self, key: str, *, notify: bool = True) -> None:
+        with self._move(key, notify) as (chain, now):
+            chain.current.licence.failed = chain.current.licence.pending
+            chain.end("TERMINATED", now)
+
+    def change(self, key: str, seats: int, *, notify: bool = True) -> None:
+        self.amend(key, {SEATS: seats}, notify=notify)
+
+    def amend(self, key: str, entitlements: Amounts, *, notify: bool = True) -> None:
+        with self._move(key, notify) as (chain, now):
+            if not chain.current.entitlements:
+                raise ValueError(f"{key} is pay-as-you-go, and has nothing to amend. Replace it with a contract.")
+            chain.amend(now, entitlements=chain.current.entitlements | entitlements)
+
+    def renew(self, key: str, *, notify: bool = True, ended_first: bool = False) -> None:
+        """A contract renews by itself when its term is over. This begins the next term now."""
+        self._follow(key, "RENEW", notify, ended_first)
+
+    def replace(
+        self,
+        key: str,
+        *,
+        plan: str | None = None,
+        entitlements: Amounts | None = None,
+        starts_in: timedelta = timedelta(0),
+        pending: bool = False,
+        notify: bool = True,
+        ended_first: bool = False,
+    ) -> None:
+        """The buyer accepts another offer in place of the agreement."""
+        given = {"offer": plan, "entitlements": entitlements}
+        changes = {name: value for name, value in given.items() if value is not None}
+        self._follow(key, "REPLACE", notify, ended_first, start=self._second() + starts_in, pending=pending, **changes)
+
+    def change_plan(self, key: str, plan: str, *, notify: bool = True) -> None:
+        self.replace(key, plan=plan, notify=notify)
+
+    def convert(self, key: str, *, notify: bool = True) -> None:
+        """A trial converts by itself when it is over. This ends it now."""
+        with self._move(key, notify) as (chain, now):
+            if not chain.current.trial_end or chain.current.converted:
+                raise ValueError(f"{key} is not in a trial.")
+            chain.convert(now)
+
+    def issue_advisory(self, key: str, *, notify: bool = True) -> None:
+        with self._move(key, notify) as (chain, now):
+            chain.events.append(events.advisory("Issued", chain.current, now))
+
+    def resolve_advisory(self, key: str, *, notify: bool = True) -> None:
+        with self._move(key, notify) as (chain, now):
+            chain.events.append(events.advisory("Resolved", chain.current, now))
+
+    def cancel(self, key: str, *, notify: bool = True, status: str = "CANCELLED") -> None:
+        with self._move(key, notify) as (chain, now):
+            chain.end(status, now)
+
+    def expire(self, key: str, *, notify: bool = True) -> None:
+        """A contract that does not renew expires by itself. This ends its term now."""
+        with self._move(key, notify) as (chain, now):
+            chain.current.end = now
+            chain.end("EXPIRED", now)
+
+    def latest_events(self, key: str) -> list[Document]:
+        """Those of the buyer's last move, and of what time has done since. A repeat says what the first one said."""
+        return self.chain(key).events[self._latest[key] :]
+
+    def notify(self, key: str) -> None:
+        for event in self.latest_events(key):
+            self.publish(event)
+
+    def standing(self, key: str) -> Standing:
+        """AWS is never told of a delivery. The buyer sees whether there is a licence."""
+        agreement = self.chain(key).current
+        if agreement.status != ACTIVE:
+            return Standing.ENDED
+        return Standing.DELIVERED if agreement.is_licensed else Standing.WAITING
+
+    def _follow(self, key: str, intent: str, notify: bool, ended_first: bool, **changes: Any) -> None:
+        with self._move(key, notify) as (chain, now):
+            if chain.current is not chain.agreements[-1]:
+                raise ValueError(f"{key} has a replacement already, which is yet to start.")
+            first = len(chain.events)
+            chain.follow(intent, now, **changes)
+            chain.catch_up(self._second())
+            old = chain.agreements[-2].id
+            chain.events[first:] = sorted(
+                chain.events[first:], key=lambda each: (each["detail"]["agreement"]["id"] == old) != ended_first
+            )
+
+    @contextmanager
+    def _move(self, key: str, notify: bool) -> Iterator[tuple[Chain, datetime]]:
+        with self.lock:
+            chain = self.chain(key)
+            if chain.current.status != ACTIVE:
+                raise ValueError(f"{key} is {chain.current.status}.")
+            first = len(chain.events)
+            yield chain, self._second()
+            self._latest[key] = first
+        if notify:
+            self.notify(key)
+
+    def _second(self) -> datetime:
+        return self.now().replace(microsecond=0)
