@@ -7,9 +7,12 @@ import pytest
 from orderbridge import exact_json
 from orderbridge.aws.table import DynamoTable
 from orderbridge.config import Config
+from orderbridge.domain.claim import Claim
+from orderbridge.domain.hours import Timesheet
 from orderbridge.domain.outage import Health
 from orderbridge.domain.pace import Pace
 from orderbridge.domain.restore import TableMark
+from orderbridge.marketplaces.microsoft.notes import Note
 from orderbridge.messages import Hint, Task, encode
 from orderbridge.storage.calls import ListedCall, ListingStart
 from orderbridge.storage.days import Day
@@ -25,13 +28,25 @@ from tests.support.template import create_table
 FIXTURE = json.loads((ROOT / "tests/fixtures/format-1b.json").read_text())
 ADDED = {"peer": Health, "pace": Pace, "call": ListedCall, "calls": ListingStart, "table": TableMark}
 ADDED |= {"day": Day, "stack": Upkeep, "form": SentForm, "queued": QueuedCommand}
+ADDED |= {("subscription", "claim"): Claim, "hours": Timesheet, "note": Note}
 MODELS = test_format_1.MODELS | ADDED
 FIELDS = {
-    "subscription": ("doubts", "overtaken", "searchable", "erased_at", "operator", "note"),
+    "subscription": (
+        "doubts",
+        "overtaken",
+        "searchable",
+        "erased_at",
+        "operator",
+        "note",
+        "stretches",
+        "unclaimed_since",
+    ),
     "peer": ("outage",),
     "event": ("void", "number"),
-    "usage": ("voids", "corrections", "series", "doubted"),
-    "outbox": ("released_at", "restore", "may_repeat"),
+    "usage": ("voids", "corrections", "series", "doubted", "included", "splits", "joined"),
+    "outbox": ("released_at", "restore", "may_repeat", "hour", "spent"),
+    "marketplace": ("first_release_until",),
+    "hours": ("reports", "granted"),
     "table": ("restore",),
 }
 CHORES = {"close_usage", "recover", "explain", "wave", "retry_all", "retry", "hold_calls", "renumber_jobs"}
@@ -64,4 +79,5 @@ def test_every_message_and_the_configuration_open_whole():
         assert all(within(json.loads(body), json.loads(encode(kind.decode(body)))) for body in bodies)
     assert {Task.decode(body).chore for body in FIXTURE["tasks"]} >= CHORES
     assert "recover" in {Hint.decode(body).command for body in FIXTURE["hints"]}
-    assert len(Config.from_stored(exact_json.dumps(FIXTURE["configuration"])).marketplaces) == 4
+    config = Config.from_stored(exact_json.dumps(FIXTURE["configuration"]))
+    assert config.marketplaces.keys() == FIXTURE["configuration"]["marketplaces"].keys() >= {"ms"}
