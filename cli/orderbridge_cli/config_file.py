@@ -49,7 +49,11 @@ def secrets_file(path: Path) -> Path:
 
 def load(path: Path, environment: Mapping[str, str] = os.environ, encoding: str | None = None) -> ConfigFile:
     """Raises ConfigError with every mistake in the file. A variable may also be set in the `.env` file beside it."""
-    document, unset = _read(path, environment, encoding)
+    return checked(path, *read(path, environment, encoding))
+
+
+def checked(path: Path, document: dict[str, Any], unset: Mapping[str, str]) -> ConfigFile:
+    """Takes what `read` gives."""
     found = list(unset.values())
     try:
         config = Config.parse(document)
@@ -64,7 +68,7 @@ def load(path: Path, environment: Mapping[str, str] = os.environ, encoding: str 
 
 def provisioner_secret(path: Path, encoding: str | None = None) -> object:
     """This alone, so that a provisioner can be tested before the marketplaces are filled in."""
-    document, unset = _read(path, os.environ, encoding)
+    document, unset = read(path, os.environ, encoding)
     if "provisioner.secret" in unset:
         raise ConfigError(unset["provisioner.secret"])
     section = document.get("provisioner")
@@ -72,9 +76,11 @@ def provisioner_secret(path: Path, encoding: str | None = None) -> object:
 
 
 def as_toml(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> str:
-    """For a configuration whose keys are bare words, and whose lists hold no tables."""
-    lines = [f"\n[{'.'.join(path)}]"] if path else []
-    lines += [f"{key} = {exact_json.dumps(value)}" for key, value in table.items() if not isinstance(value, dict)]
+    """For a configuration whose lists hold no tables."""
+    lines = [f"\n[{'.'.join(map(_toml_key, path))}]"] if path else []
+    lines += [
+        f"{_toml_key(key)} = {exact_json.dumps(value)}" for key, value in table.items() if not isinstance(value, dict)
+    ]
     return "\n".join(lines + [as_toml(value, (*path, key)) for key, value in table.items() if isinstance(value, dict)])
 
 
@@ -87,7 +93,9 @@ def text_of(path: Path, encoding: str | None) -> str:
         raise CommandError(f"{path}: {error}") from None
 
 
-def _read(path: Path, environment: Mapping[str, str], encoding: str | None) -> tuple[dict[str, Any], dict[str, str]]:
+def read(
+    path: Path, environment: Mapping[str, str] = os.environ, encoding: str | None = None
+) -> tuple[dict[str, Any], dict[str, str]]:
     """The document, and by key what to say of each variable that is not set."""
     if (secrets := secrets_file(path)).is_file():
         written = dotenv_values(stream=io.StringIO(text_of(secrets, encoding)), interpolate=False)
@@ -103,6 +111,10 @@ def _read(path: Path, environment: Mapping[str, str], encoding: str | None) -> t
     return document, {
         key: f"{key}: the environment variable {name} is not set, {elsewhere}" for key, name in unset.items()
     }
+
+
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else exact_json.dumps(key)
 
 
 def _expand(value: Any, key: str, environment: Mapping[str, str], unset: dict[str, str]) -> Any:

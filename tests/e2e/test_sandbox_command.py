@@ -4,14 +4,19 @@ import signal
 import socket
 import subprocess
 import sys
+import tomllib
+from contextlib import contextmanager
 from itertools import takewhile
 from pathlib import Path
 
 import httpx
 import pytest
+from dotenv import dotenv_values
 
+from orderbridge.config import Config
+from orderbridge.marketplaces.registry import KINDS
 from orderbridge_cli.config_file import as_toml
-from orderbridge_cli.sandbox import session
+from orderbridge_cli.sandbox import session, stand_ins
 from orderbridge_cli.simulators.base import Standing
 from orderbridge_cli.simulators.registry import ADMIN_KEY, SIMULATORS
 from orderbridge_cli.simulators.server import Server
@@ -28,6 +33,25 @@ def processes_using(folder):
         except OSError:
             continue
     return found
+
+
+def serving(provisioner):
+    def serve(request):
+        status, reply = provisioner.handle(request.headers, request.content)
+        return httpx.Response(status, json=reply)
+
+    return serve
+
+
+@contextmanager
+def printing_sandbox(*arguments):
+    """Gives what it printed, and its API's URL."""
+    with subprocess.Popen([*COMMAND, "sandbox", *arguments], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            said = "".join(takewhile(lambda line: not line.startswith("API: "), process.stdout))
+            yield said, re.search(r"ORDERBRIDGE_API_URL=(\S+)", said)[1]
+        finally:
+            process.terminate()
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
@@ -56,21 +80,11 @@ def test_with_no_configuration_it_has_simulated_marketplaces_on_the_given_port()
 
 def test_it_sends_the_simulated_orders_to_a_provisioner_of_ones_own():
     example = Provisioner(secret := "whsec_bXktb3duLXNlY3JldA==")
-
-    def serve(request):
-        status, reply = example.handle(request.headers, request.content)
-        return httpx.Response(status, json=reply)
-
     with Server() as server:
-        server.app = serve
-        command = [*COMMAND, "sandbox", "--provisioner", server.url, "--secret", secret]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-            try:
-                said = "".join(takewhile(lambda line: not line.startswith("API: "), process.stdout))
-                httpx.post(re.search(r"Buy at desire: .*'(.*)'", said)[1], timeout=60)
-                eventually(lambda: example.tenants)
-            finally:
-                process.terminate()
+        server.app = serving(example)
+        with printing_sandbox("--provisioner", server.url, "--secret", secret) as (said, _):
+            httpx.post(re.search(r"Buy at desire: .*'(.*)'", said)[1], timeout=60)
+            eventually(lambda: example.tenants)
     assert "signed with the secret in --secret" in said
     assert secret not in said
     assert re.search(rf"^Console: http://127\S+/console \(sign in with {ADMIN_KEY}\)$", said, re.MULTILINE)
@@ -124,3 +138,58 @@ def test_config_check_names_each_mistake_and_exits_non_zero(tmp_path):
         'provisioner.url: must start with https:// (got "app.example.com")',
         "provisioner.secret: is required",
     ]
+
+
+def test_simulating_keeps_the_vendors_rules_and_keys_and_signs_with_the_files_secret(cli, tmp_path):
+    cli("init", tmp_path, "-m", "cloudesire")
+    config, keys = tmp_path / "orderbridge.toml", dotenv_values(tmp_path / "orderbridge.env")
+    config.write_text(config.read_text().replace("marketplaces.desire", "marketplaces.shop") + 'approval = "manual"\n')
+    example = Provisioner(keys["PROVISIONER_SECRET"])
+    with Server() as server:
+        server.app = serving(example)
+        with printing_sandbox("--simulate", "--config", config, "--provisioner", server.url) as (said, api_url):
+            bought = httpx.post(re.search(r"Buy at shop: .*'(.*)'", said)[1], timeout=60).json()["id"]
+            address = f"{api_url}/v1/subscriptions/shop:{bought}"
+            with httpx.Client(headers={"Authorization": f"Bearer {keys['ADMIN_KEY']}"}, timeout=60) as operator:
+                eventually(lambda: operator.get(address).json().get("state") == "awaiting_approval")
+                operator.post(f"{address}/approve").raise_for_status()
+            eventually(lambda: example.tenants)
+    assert (said.count("Buy at"), keys["PROVISIONER_SECRET"] in said) == (1, False)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_file_that_init_writes_can_be_simulated_and_names_only_loopback(cli, tmp_path, kind):
+    cli("init", tmp_path, "-m", kind)
+    with stand_ins.simulated(tmp_path / "orderbridge.toml") as around:
+        written = as_toml(around.configuration)
+    assert [each.kind for each in Config.parse(tomllib.loads(written)).marketplaces.values()] == [kind]
+    assert set(re.findall(r"https?://([^/:\"]+)", written)) == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize("kind", ["avaplace", "appxite", "cloudblue"])
+def test_simulating_replaces_a_usage_request_and_quotes_a_name_with_a_dot(tmp_path, kind):
+    (config := tmp_path / "orderbridge.toml").write_text(
+        f'[marketplaces."shop.eu"]\nkind = "{kind}"\n' + 'usage = { url = "https://real.example/${UNSET}" }\n'
+    )
+    with stand_ins.simulated(config) as around:
+        usage = tomllib.loads(as_toml(around.configuration))["marketplaces"]["shop.eu"]["usage"]
+    assert ("{quantity}" in usage["body"].values(), "real.example" in str(usage)) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (None, "orderbridge.toml"),
+        ("", "marketplaces: there is none to simulate"),
+        ("marketplaces.a = 1", "marketplaces.a: must be a table"),
+        ('marketplaces.a.kind = "shop"', "marketplaces.a.kind: must be one of avaplace"),
+        ('marketplaces.a = { kind = "avaplace", approval = "never" }', "marketplaces.a.approval: must"),
+        ('marketplaces.a.kind = "avaplace"\napi.app_keys = "one"', "api.app_keys: must"),
+        ('marketplaces.a.kind = "avaplace"\napi.app_keys = ["${UNSET}"]', "UNSET is not set"),
+    ],
+)
+def test_a_file_that_cannot_be_simulated_is_refused_before_the_stack_starts(cli, tmp_path, text, message):
+    if text is not None:
+        (tmp_path / "orderbridge.toml").write_text(text)
+    result = cli("sandbox", "--simulate", "--config", tmp_path / "orderbridge.toml")
+    assert (result.code, message in result.err, result.out) == (1, True, "")

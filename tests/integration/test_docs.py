@@ -50,7 +50,8 @@ def test_no_kind_of_sample_goes_untested():
         "sh",
         *(f"json {each}" for each in ["job", "reply", "usage", "invoice", "order", "event", "claim"]),
     }
-    assert {label for label, _ in BLOCKS} <= tested | {"mermaid", "text"}
+    assert {label for label, _ in BLOCKS} <= tested | {"mermaid", "text", "console"}
+    assert [page.name for page in PAGES if "```console" in page.read_text()] == ["tutorial.md"]
 
 
 def test_the_toml_samples_together_are_a_valid_configuration(tmp_path):
@@ -67,7 +68,8 @@ def test_the_toml_samples_together_are_a_valid_configuration(tmp_path):
         name: "https://a.example" if "URL" in name else f"whsec_{base64.b64encode(name.encode()).decode()}"
         for name in re.findall(r"\$\{(\w+)", text)
     }
-    assert len(config_file.load(path, values).config.marketplaces) == 5
+    kinds = {each.kind for each in config_file.load(path, values).config.marketplaces.values()}
+    assert kinds == {page.stem for page in PAGES if page.parent.name == "marketplaces"}
 
 
 def test_the_sample_job_and_event_have_the_fields_of_real_ones(world, avaplace, provisioner):
@@ -118,7 +120,7 @@ def test_the_python_sample_runs(world, cloudblue, monkeypatch, capsys):
 
 def test_every_command_and_option_that_the_docs_name_exists():
     lines = [
-        line for page in PAGES for line in re.findall(r"(?m)(?:^|[ `])orderbridge ([a-z][^`\n#>]*)", page.read_text())
+        line for page in PAGES for line in re.findall(r"(?m)(?:^|[ `])orderbridge ([a-z][^`\n#>$]*)", page.read_text())
     ]
     assert len(lines) > 30
     for line in lines:

@@ -24,7 +24,7 @@ from orderbridge_cli.commands.options import Encoding, connected
 from orderbridge_cli.connection import Connection
 from orderbridge_cli.demo import runner
 from orderbridge_cli.errors import CommandError
-from orderbridge_cli.sandbox import session
+from orderbridge_cli.sandbox import session, stand_ins
 from orderbridge_cli.simulators.provisioner import SECRET
 from orderbridge_cli.simulators.registry import ADMIN_KEY, APP_KEY
 from orderbridge_cli.text_files import read_json
@@ -81,33 +81,46 @@ def sandbox(
     ] = None,
     secret: Annotated[
         str | None,
-        typer.Option(help="With --provisioner: signs the jobs. Default: PROVISIONER_SECRET, or else the sandbox's."),
+        typer.Option(
+            help="With --provisioner: signs the jobs. Default: with --simulate the file's secret; "
+            "otherwise PROVISIONER_SECRET, or else the sandbox's."
+        ),
     ] = None,
+    simulate: Annotated[
+        bool,
+        typer.Option(
+            "--simulate", help="Use orderbridge.toml or --config, but simulate its marketplaces and provisioner."
+        ),
+    ] = False,
 ) -> None:
     """Run the stack on loopback until interrupted."""
     if secret and provisioner is None:
         raise typer.BadParameter("goes with --provisioner", param_hint="--secret")
-    if config and provisioner is not None:
+    if config and provisioner is not None and not simulate:
         raise typer.BadParameter("cannot go with --config, whose file names a provisioner", param_hint="--provisioner")
-    own = {} if provisioner is None else _own_provisioner(provisioner, secret)
+    file = config or config_file.DEFAULT
+    own = {} if provisioner is None else _own_provisioner(provisioner, secret, file if simulate else None, encoding)
+    if not (config or simulate) and file.exists():
+        output.warn(f"{file} is not used. To try its settings, add --simulate.")
     with suppress(KeyboardInterrupt), _interruptible(), ExitStack() as stack:
-        if config:
+        if config and not simulate:
             box = stack.enter_context(session.sandbox(config_file.load(config, encoding=encoding).document, port))
+            key = f"an admin key or an operator's key from {config}"
         else:
-            around = stack.enter_context(session.simulated())
-            configuration = around.configuration | own
-            box = stack.enter_context(session.sandbox(configuration, port))
+            around = stack.enter_context(stand_ins.simulated(file, encoding) if simulate else session.simulated())
+            configuration = around.configuration | {"provisioner": around.configuration["provisioner"] | own}
+            box, key = stack.enter_context(session.sandbox(configuration, port)), ADMIN_KEY
             around.connect(box.api_url)
             copy = box.emulator.folder / config_file.DEFAULT
-            copy.write_text(config_file.as_toml(configuration))
+            copy.write_text(config_file.as_toml(configuration), "utf-8")
             output.say(f"Configuration: {copy}")
             output.say(f"Keys: {APP_KEY} (application), {ADMIN_KEY} (operator)")
             for name, marketplace in around.marketplaces.items():
                 output.say(f"Buy at {name}: curl -X POST '{marketplace.base_url}/simulator/purchase?seats=5'")
+            output.say(f"Commands: export ORDERBRIDGE_API_URL={box.api_url} ORDERBRIDGE_KEY={ADMIN_KEY}")
         # The stack is named, or a samconfig.toml in the working folder would name another.
         exported = box.emulator.aws_environment | {"ORDERBRIDGE_STACK": box.stack.name}
         output.say("AWS tools: export " + " ".join(map("=".join, exported.items())))
-        key = f"an admin key or an operator's key from {config}" if config else ADMIN_KEY
         output.say(f"Console: {box.console_url} (sign in with {key})")
         output.say(f"API: {box.api_url}")
         threading.Event().wait()
@@ -168,10 +181,15 @@ def _own_command() -> str:
     return "orderbridge" if on_path and started.samefile(on_path) else shlex.quote(sys.argv[0])
 
 
-def _own_provisioner(url: str, secret: str | None) -> dict[str, object]:
+def _own_provisioner(url: str, given: str | None, file: Path | None, encoding: str | None) -> dict[str, object]:
     """The configuration's section for it. Says which secret signs the jobs, and shows only the sandbox's own."""
-    source = "--secret" if secret else "PROVISIONER_SECRET"
-    secret = secret or os.environ.get("PROVISIONER_SECRET")
+    secret: object
+    if given:
+        source, secret = "--secret", given
+    elif file:
+        source, secret = str(file), config_file.provisioner_secret(file, encoding)
+    else:
+        source, secret = "PROVISIONER_SECRET", os.environ.get("PROVISIONER_SECRET")
     section = {"url": url, "secret": secret or SECRET}
     try:
         ProvisionerSettings.model_validate(section)
@@ -180,7 +198,7 @@ def _own_provisioner(url: str, secret: str | None) -> dict[str, object]:
         raise CommandError("\n".join(f"{names[key]}: {mistake}" for key, _, mistake in found)) from None
     signer = f"the secret in {source}" if secret else f"the sandbox's secret, {SECRET}"
     output.say(f"Your provisioner gets the jobs, signed with {signer}")
-    return {"provisioner": section}
+    return section
 
 
 @contextmanager

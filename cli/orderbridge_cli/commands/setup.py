@@ -62,6 +62,7 @@ def init(
             "orderbridge doctor",
         ):
             output.say(f"  {command}")
+        output.say("To try it first, with no account and nothing filled in, run `orderbridge sandbox --simulate`.")
 
 
 @app.command("openapi")

@@ -49,6 +49,11 @@ class Cloudblue(OrderBook):
             "since": "2020-01-01T00:00:00Z",
         }
 
+    def usage_settings(self) -> Document:
+        """A `usage` table for the invented request."""
+        body = {"subscriptionId": "{subscription_id}", "mpn": "{metric}", "amount": "{quantity}"}
+        return {"path": USAGE_PATH, "body": body}
+
     def routes(self) -> dict[str, View]:
         views: dict[str, View] = {
             "GET /aps/2/collections/accounts": lambda request: self._page(request, self.accounts.values()),
