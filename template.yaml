@@ -2,6 +2,14 @@ AWSTemplateFormatVersion: "2010-09-09"
 Transform: AWS::Serverless-2016-10-31
 Description: Orderbridge - order fulfilment and usage billing for cloud marketplaces.
 
+# What repeats is written once, where it is first needed, as a YAML anchor (&name). An alias (*name) stands for it, and
+# `<<: *name` takes its keys and lets others be laid over them. CloudFormation itself takes neither, which is what these
+# two checks warn of. The SAM CLI expands both before it sends the template.
+Metadata:
+  cfn-lint:
+    config:
+      ignore_checks: [W1100, W1101]
+
 Parameters:
   AlertEmail:
     Type: String
@@ -117,7 +125,7 @@ Globals:
       Variables:
         STACK_NAME: !Ref AWS::StackName
         CONFIG_SECRET: !Ref ConfigSecret
-        TABLE_NAME: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
+        TABLE_NAME: &table-name !If [OwnsTable, !Ref Table, !Ref ExistingTable]
         HINT_QUEUE_URL: !Ref HintQueue
         TASK_QUEUE_URL: !Ref TaskQueue
         HINT_DEAD_LETTERS_URL: !Ref HintDeadLetters
@@ -127,17 +135,7 @@ Globals:
         LOCAL_ENDPOINT_URL: ""
 
 Resources:
-  CoreLayer:
-    Type: AWS::Serverless::LayerVersion
-    Metadata:
-      BuildMethod: makefile
-      BuildArchitecture: arm64
-    Properties:
-      Description: The orderbridge package and its dependencies.
-      ContentUri: layers/core
-      CompatibleRuntimes: [python3.13]
-      CompatibleArchitectures: [arm64]
-      RetentionPolicy: Delete
+  # --- What is stored and queued --------------------------------------------------------------------------------------
 
   # The template gives it no value, so no stack update can overwrite one.
   ConfigSecret:
@@ -212,6 +210,8 @@ Resources:
       SqsManagedSseEnabled: true
       MessageRetentionPeriod: 1209600
 
+  # --- The API --------------------------------------------------------------------------------------------------------
+
   HttpApi:
     Type: AWS::Serverless::HttpApi
     Properties:
@@ -247,8 +247,21 @@ Resources:
 
   AccessLogs:
     Type: AWS::Logs::LogGroup
+    Properties: {RetentionInDays: !Ref LogRetentionDays}
+
+  # --- The functions, each with its role and its log ------------------------------------------------------------------
+
+  CoreLayer:
+    Type: AWS::Serverless::LayerVersion
+    Metadata:
+      BuildMethod: makefile
+      BuildArchitecture: arm64
     Properties:
-      RetentionInDays: !Ref LogRetentionDays
+      Description: The orderbridge package and its dependencies.
+      ContentUri: layers/core
+      CompatibleRuntimes: [python3.13]
+      CompatibleArchitectures: [arm64]
+      RetentionPolicy: Delete
 
   WebhookFunction:
     Type: AWS::Serverless::Function
@@ -257,17 +270,14 @@ Resources:
       CodeUri: functions/webhook
       Timeout: 25
       Role: !GetAtt WebhookRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref WebhookLogs
+      LoggingConfig: {LogGroup: !Ref WebhookLogs}
       Events:
-        Webhooks:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/webhooks/{proxy+}"}
+        Webhooks: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/webhooks/{proxy+}"}}
 
   WebhookRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
+      AssumeRolePolicyDocument: &for-lambda
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: "sts:AssumeRole"}
@@ -277,21 +287,23 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - Effect: Allow
-                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Action: &write-logs ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: !GetAtt WebhookLogs.Arn
-              - Effect: Allow
+              - &read-configuration
+                Effect: Allow
                 Action: ["secretsmanager:GetSecretValue"]
                 Resource: !GetAtt ConfigSecret.Id
-              - Effect: Allow
+              - &send-to-queues
+                Effect: Allow
                 Action: ["sqs:SendMessage"]
                 Resource: [!GetAtt HintQueue.Arn, !GetAtt TaskQueue.Arn]
               # AppXite's orders are stored before the reply.
               - Effect: Allow
                 Action: ["dynamodb:GetItem", "dynamodb:BatchGetItem", "dynamodb:Query", "dynamodb:PutItem"]
-                Resource: !Sub
+                Resource: &table-arn !Sub
                   - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
-                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
-        - !If
+                  - Name: *table-name
+        - &tracing !If
           - IsTraced
           - PolicyName: tracing
             PolicyDocument:
@@ -302,8 +314,7 @@ Resources:
 
   WebhookLogs:
     Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+    Properties: {RetentionInDays: !Ref LogRetentionDays}
 
   ApiFunction:
     Type: AWS::Serverless::Function
@@ -312,80 +323,53 @@ Resources:
       CodeUri: functions/api
       Timeout: 29
       Role: !GetAtt ApiRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref ApiLogs
+      LoggingConfig: {LogGroup: !Ref ApiLogs}
       Environment:
         Variables:
           USAGE_ALARM_SECONDS: !Ref UsageAlarmSeconds
       Events:
-        Read:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/v1/{proxy+}"}
-        Metrics:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/metrics/{proxy+}"}
-        Write:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/v1/{proxy+}"}
-        LandingLink:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/landing/{proxy+}"}
-        LandingForm:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/landing/{proxy+}"}
+        Read: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/v1/{proxy+}"}}
+        Metrics: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/metrics/{proxy+}"}}
+        Write: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/v1/{proxy+}"}}
+        LandingLink: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/landing/{proxy+}"}}
+        LandingForm: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/landing/{proxy+}"}}
 
   ApiRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - {Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: "sts:AssumeRole"}
+      AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: api
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
-                Resource: !GetAtt ApiLogs.Arn
-              - Effect: Allow
-                Action: ["secretsmanager:GetSecretValue"]
-                Resource: !GetAtt ConfigSecret.Id
-              - Effect: Allow
-                Action: ["sqs:SendMessage"]
-                Resource: [!GetAtt HintQueue.Arn, !GetAtt TaskQueue.Arn]
-              - Effect: Allow
+              - {Effect: Allow, Action: *write-logs, Resource: !GetAtt ApiLogs.Arn}
+              - *read-configuration
+              - *send-to-queues
+              - &change-table
+                Effect: Allow
                 Action:
                   - dynamodb:GetItem
                   - dynamodb:BatchGetItem
                   - dynamodb:Query
                   - dynamodb:PutItem
                   - dynamodb:DeleteItem
-                Resource: !Sub
-                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
-                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
-              - Effect: Allow
+                Resource: *table-arn
+              - &query-indexes
+                Effect: Allow
                 Action: ["dynamodb:Query"]
                 Resource: !Sub
                   - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}/index/*
-                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
-              - Effect: Allow
+                  - Name: *table-name
+              - &redrive-dead-letters
+                Effect: Allow
                 Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
                 Resource: [!GetAtt HintDeadLetters.Arn, !GetAtt TaskDeadLetters.Arn]
-        - !If
-          - IsTraced
-          - PolicyName: tracing
-            PolicyDocument:
-              Version: "2012-10-17"
-              Statement:
-                - {Effect: Allow, Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords"], Resource: "*"}
-          - !Ref AWS::NoValue
+        - *tracing
 
   ApiLogs:
     Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+    Properties: {RetentionInDays: !Ref LogRetentionDays}
 
   ConsoleFunction:
     Type: AWS::Serverless::Function
@@ -394,74 +378,35 @@ Resources:
       CodeUri: functions/console
       Timeout: 29
       Role: !GetAtt ConsoleRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref ConsoleLogs
+      LoggingConfig: {LogGroup: !Ref ConsoleLogs}
       Environment:
         Variables:
           USAGE_ALARM_SECONDS: !Ref UsageAlarmSeconds
       Events:
-        Home:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: GET, Path: /console}
-        Pages:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/console/{proxy+}"}
-        Forms:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/console/{proxy+}"}
+        Home: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: GET, Path: /console}}
+        Pages: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/console/{proxy+}"}}
+        Forms: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/console/{proxy+}"}}
 
   ConsoleRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - {Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: "sts:AssumeRole"}
+      AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: console
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
-                Resource: !GetAtt ConsoleLogs.Arn
-              - Effect: Allow
-                Action: ["secretsmanager:GetSecretValue"]
-                Resource: !GetAtt ConfigSecret.Id
-              - Effect: Allow
-                Action: ["sqs:SendMessage"]
-                Resource: [!GetAtt HintQueue.Arn, !GetAtt TaskQueue.Arn]
-              - Effect: Allow
-                Action:
-                  - dynamodb:GetItem
-                  - dynamodb:BatchGetItem
-                  - dynamodb:Query
-                  - dynamodb:PutItem
-                  - dynamodb:DeleteItem
-                Resource: !Sub
-                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
-                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
-              - Effect: Allow
-                Action: ["dynamodb:Query"]
-                Resource: !Sub
-                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}/index/*
-                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
-              - Effect: Allow
-                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
-                Resource: [!GetAtt HintDeadLetters.Arn, !GetAtt TaskDeadLetters.Arn]
-        - !If
-          - IsTraced
-          - PolicyName: tracing
-            PolicyDocument:
-              Version: "2012-10-17"
-              Statement:
-                - {Effect: Allow, Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords"], Resource: "*"}
-          - !Ref AWS::NoValue
+              - {Effect: Allow, Action: *write-logs, Resource: !GetAtt ConsoleLogs.Arn}
+              - *read-configuration
+              - *send-to-queues
+              - *change-table
+              - *query-indexes
+              - *redrive-dead-letters
+        - *tracing
 
   ConsoleLogs:
     Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+    Properties: {RetentionInDays: !Ref LogRetentionDays}
 
   ProcessorFunction:
     Type: AWS::Serverless::Function
@@ -472,11 +417,10 @@ Resources:
       RecursiveLoop: Allow
       Timeout: 120
       Role: !GetAtt ProcessorRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref ProcessorLogs
+      LoggingConfig: {LogGroup: !Ref ProcessorLogs}
       Environment:
         Variables:
-          API_URL: !If
+          API_URL: &api-url !If
             - HasDomain
             - !Sub "https://${DomainName}"
             - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
@@ -487,27 +431,20 @@ Resources:
           Properties:
             Queue: !GetAtt HintQueue.Arn
             BatchSize: 10
-            ScalingConfig: {MaximumConcurrency: !If [HasDefaultConcurrency, 3, !Ref MaxConcurrency]}
+            ScalingConfig: &bounded {MaximumConcurrency: !If [HasDefaultConcurrency, 3, !Ref MaxConcurrency]}
             FunctionResponseTypes: [ReportBatchItemFailures]
 
   ProcessorRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - {Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: "sts:AssumeRole"}
+      AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: processor
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
-                Resource: !GetAtt ProcessorLogs.Arn
-              - Effect: Allow
-                Action: ["secretsmanager:GetSecretValue"]
-                Resource: !GetAtt ConfigSecret.Id
+              - {Effect: Allow, Action: *write-logs, Resource: !GetAtt ProcessorLogs.Arn}
+              - *read-configuration
               - Effect: Allow
                 Action:
                   - sqs:ReceiveMessage
@@ -515,10 +452,9 @@ Resources:
                   - sqs:GetQueueAttributes
                   - sqs:ChangeMessageVisibility
                 Resource: !GetAtt HintQueue.Arn
-              - Effect: Allow
-                Action: ["sqs:SendMessage"]
-                Resource: [!GetAtt HintQueue.Arn, !GetAtt TaskQueue.Arn]
-              - Effect: Allow
+              - *send-to-queues
+              - &change-table-in-batches
+                Effect: Allow
                 Action:
                   - dynamodb:GetItem
                   - dynamodb:BatchGetItem
@@ -526,31 +462,22 @@ Resources:
                   - dynamodb:PutItem
                   - dynamodb:DeleteItem
                   - dynamodb:BatchWriteItem
-                Resource: !Sub
-                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
-                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
+                Resource: *table-arn
               - Effect: Allow
                 Action: ["states:StartExecution"]
                 Resource: !Ref DeploymentWorkflow
               - Effect: Allow
                 Action: ["events:PutEvents"]
                 Resource: !Sub "arn:${AWS::Partition}:events:${AWS::Region}:${AWS::AccountId}:event-bus/default"
-              - Effect: Allow
+              - &notify
+                Effect: Allow
                 Action: ["sns:Publish"]
                 Resource: !Ref Topic
-        - !If
-          - IsTraced
-          - PolicyName: tracing
-            PolicyDocument:
-              Version: "2012-10-17"
-              Statement:
-                - {Effect: Allow, Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords"], Resource: "*"}
-          - !Ref AWS::NoValue
+        - *tracing
 
   ProcessorLogs:
     Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+    Properties: {RetentionInDays: !Ref LogRetentionDays}
 
   SchedulerFunction:
     Type: AWS::Serverless::Function
@@ -560,14 +487,10 @@ Resources:
       RecursiveLoop: Allow
       Timeout: 120
       Role: !GetAtt SchedulerRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref SchedulerLogs
+      LoggingConfig: {LogGroup: !Ref SchedulerLogs}
       Environment:
         Variables:
-          API_URL: !If
-            - HasDomain
-            - !Sub "https://${DomainName}"
-            - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
+          API_URL: *api-url
       Events:
         Tick:
           Type: Schedule
@@ -584,65 +507,32 @@ Resources:
             Queue: !GetAtt TaskQueue.Arn
             # One task an invocation, so that a marketplace that hangs holds up no other.
             BatchSize: 1
-            ScalingConfig: {MaximumConcurrency: !If [HasDefaultConcurrency, 3, !Ref MaxConcurrency]}
+            ScalingConfig: *bounded
             FunctionResponseTypes: [ReportBatchItemFailures]
 
   SchedulerRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - {Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: "sts:AssumeRole"}
+      AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: scheduler
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
-                Resource: !GetAtt SchedulerLogs.Arn
-              - Effect: Allow
-                Action: ["secretsmanager:GetSecretValue"]
-                Resource: !GetAtt ConfigSecret.Id
+              - {Effect: Allow, Action: *write-logs, Resource: !GetAtt SchedulerLogs.Arn}
+              - *read-configuration
               - Effect: Allow
                 Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"]
                 Resource: !GetAtt TaskQueue.Arn
-              - Effect: Allow
-                Action: ["sqs:SendMessage"]
-                Resource: [!GetAtt HintQueue.Arn, !GetAtt TaskQueue.Arn]
-              - Effect: Allow
-                Action:
-                  - dynamodb:GetItem
-                  - dynamodb:BatchGetItem
-                  - dynamodb:Query
-                  - dynamodb:PutItem
-                  - dynamodb:DeleteItem
-                  - dynamodb:BatchWriteItem
-                Resource: !Sub
-                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
-                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
-              - Effect: Allow
-                Action: ["dynamodb:Query"]
-                Resource: !Sub
-                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}/index/*
-                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
-              - Effect: Allow
-                Action: ["sns:Publish"]
-                Resource: !Ref Topic
-        - !If
-          - IsTraced
-          - PolicyName: tracing
-            PolicyDocument:
-              Version: "2012-10-17"
-              Statement:
-                - {Effect: Allow, Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords"], Resource: "*"}
-          - !Ref AWS::NoValue
+              - *send-to-queues
+              - *change-table-in-batches
+              - *query-indexes
+              - *notify
+        - *tracing
 
   SchedulerLogs:
     Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+    Properties: {RetentionInDays: !Ref LogRetentionDays}
 
   DeploymentFunction:
     Type: AWS::Serverless::Function
@@ -652,48 +542,30 @@ Resources:
       RecursiveLoop: Allow
       Timeout: 75
       Role: !GetAtt DeploymentRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref DeploymentLogs
+      LoggingConfig: {LogGroup: !Ref DeploymentLogs}
 
   DeploymentRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - {Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: "sts:AssumeRole"}
+      AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: deployment
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
-                Resource: !GetAtt DeploymentLogs.Arn
-              - Effect: Allow
-                Action: ["secretsmanager:GetSecretValue"]
-                Resource: !GetAtt ConfigSecret.Id
+              - {Effect: Allow, Action: *write-logs, Resource: !GetAtt DeploymentLogs.Arn}
+              - *read-configuration
               - Effect: Allow
                 Action: ["sqs:SendMessage"]
                 Resource: !GetAtt HintQueue.Arn
               - Effect: Allow
                 Action: ["dynamodb:GetItem", "dynamodb:BatchGetItem", "dynamodb:PutItem"]
-                Resource: !Sub
-                  - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
-                  - Name: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
-        - !If
-          - IsTraced
-          - PolicyName: tracing
-            PolicyDocument:
-              Version: "2012-10-17"
-              Statement:
-                - {Effect: Allow, Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords"], Resource: "*"}
-          - !Ref AWS::NoValue
+                Resource: *table-arn
+        - *tracing
 
   DeploymentLogs:
     Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+    Properties: {RetentionInDays: !Ref LogRetentionDays}
 
   DeploymentWorkflow:
     Type: AWS::Serverless::StateMachine
@@ -716,6 +588,8 @@ Resources:
                 Action: ["xray:PutTraceSegments", "xray:PutTelemetryRecords", "xray:GetSamplingRules", "xray:GetSamplingTargets"]
                 Resource: "*"
               - !Ref AWS::NoValue
+
+  # --- AWS Marketplace, only with the parameter AwsMarketplace --------------------------------------------------------
 
   # The seller's events only. The same source also tells of what this account buys.
   AwsMarketplaceEvents:
@@ -797,6 +671,9 @@ Resources:
         Version: "2012-10-17"
         Statement: [{Effect: Allow, Action: ["aws-marketplace:BatchMeterUsage"], Resource: "*"}]
 
+  # --- Monitoring: the topic, the alarms and the dashboard ------------------------------------------------------------
+  # They are in this stack because a nested one would replace every alarm and the dashboard, under new names.
+
   Topic:
     Type: AWS::SNS::Topic
     Properties:
@@ -813,428 +690,253 @@ Resources:
   HintDeadLettersAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: &alarm
+        Period: 300
+        EvaluationPeriods: 1
+        ComparisonOperator: GreaterThanThreshold
+        Threshold: 0
+        TreatMissingData: notBreaching
+        AlarmActions: [!Ref Topic]
+        OKActions: [!Ref Topic]
       AlarmDescription: A hint failed too often. See HintDeadLettersAlarm in docs/runbook.md.
       Namespace: AWS/SQS
       MetricName: ApproximateNumberOfMessagesVisible
       Dimensions: [{Name: QueueName, Value: !GetAtt HintDeadLetters.QueueName}]
       Statistic: Maximum
-      Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   TaskDeadLettersAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: A task failed too often. See TaskDeadLettersAlarm in docs/runbook.md.
       Namespace: AWS/SQS
       MetricName: ApproximateNumberOfMessagesVisible
       Dimensions: [{Name: QueueName, Value: !GetAtt TaskDeadLetters.QueueName}]
       Statistic: Maximum
-      Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   OldHintAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: A hint has waited 15 minutes. See OldHintAlarm in docs/runbook.md.
       Namespace: AWS/SQS
       MetricName: ApproximateAgeOfOldestMessage
       Dimensions: [{Name: QueueName, Value: !GetAtt HintQueue.QueueName}]
       Statistic: Maximum
-      Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
       Threshold: 900
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   OldTaskAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: A task is at least 15 minutes late. See OldTaskAlarm in docs/runbook.md.
       Namespace: AWS/SQS
       MetricName: ApproximateAgeOfOldestMessage
       Dimensions: [{Name: QueueName, Value: !GetAtt TaskQueue.QueueName}]
       Statistic: Maximum
-      Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
       Threshold: 1800
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   HeldOrStuckAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: &stack-alarm
+        <<: *alarm
+        Namespace: Orderbridge
+        Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+        Statistic: Maximum
+        Period: 900
       AlarmDescription: A subscription is held, or has been failing for 15 minutes. See HeldOrStuckAlarm in docs/runbook.md.
-      Namespace: Orderbridge
       MetricName: HeldOrStuck
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
-      Statistic: Maximum
-      Period: 900
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   UnclaimedAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *stack-alarm
       AlarmDescription: A purchase has waited a day for its buyer to sign up. See UnclaimedAlarm in docs/runbook.md.
-      Namespace: Orderbridge
       MetricName: Unclaimed
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
-      Statistic: Maximum
-      Period: 900
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   PollAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *stack-alarm
       AlarmDescription: A marketplace's poll has not finished for 30 minutes. See PollAlarm in docs/runbook.md.
-      Namespace: Orderbridge
       MetricName: PollAgeSeconds
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
-      Statistic: Maximum
-      Period: 900
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
       Threshold: 1800
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   SilentSchedulerAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *stack-alarm
       AlarmDescription: The scheduler has not finished a run for 30 minutes. See SilentSchedulerAlarm in docs/runbook.md.
-      Namespace: Orderbridge
       MetricName: SchedulerRuns
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
       Statistic: Sum
-      Period: 900
       EvaluationPeriods: 2
       ComparisonOperator: LessThanThreshold
       Threshold: 1
       TreatMissingData: breaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   ConsumerAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *stack-alarm
       AlarmDescription: AVAplace says that it cannot send webhooks here. See ConsumerAlarm in docs/runbook.md.
-      Namespace: Orderbridge
       MetricName: UnhealthyConsumers
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
       Statistic: Minimum
-      Period: 900
       EvaluationPeriods: 2
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   OldUsageAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *stack-alarm
       AlarmDescription: Usage is not being reported. See OldUsageAlarm in docs/runbook.md.
-      Namespace: Orderbridge
       MetricName: UsageAgeSeconds
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
-      Statistic: Maximum
-      Period: 900
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
       Threshold: !Ref UsageAlarmSeconds
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   OutboxAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *stack-alarm
       AlarmDescription: A usage report, invoice or order is unknown, refused or stalled. See OutboxAlarm in docs/runbook.md.
-      Namespace: Orderbridge
       MetricName: OutboxUnsettled
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
-      Statistic: Maximum
-      Period: 900
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   FailedExecutionsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: An execution of the state machine failed. See FailedExecutionsAlarm in docs/runbook.md.
       Namespace: AWS/States
       MetricName: ExecutionsFailed
       Dimensions: [{Name: StateMachineArn, Value: !Ref DeploymentWorkflow}]
       Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   ApiErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: The API is answering 5xx. See ApiErrorsAlarm in docs/runbook.md.
       Namespace: AWS/ApiGateway
       MetricName: 5xx
       Dimensions: [{Name: ApiId, Value: !Ref HttpApi}]
       Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
       Threshold: 4
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   BadSignaturesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *stack-alarm
       AlarmDescription: Many calls with a wrong proof were turned away. See BadSignaturesAlarm in docs/runbook.md.
-      Namespace: Orderbridge
       MetricName: BadSignatures
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
       Statistic: Sum
       Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
       Threshold: 19
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   # One alarm for each metric costs the same as metric math over them, which the emulator cannot deploy.
   WebhookThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: &function-throttles
+        <<: *alarm
+        Namespace: AWS/Lambda
+        MetricName: Throttles
+        Statistic: Sum
       AlarmDescription: Lambda is throttling the webhook function. See WebhookThrottlesAlarm in docs/runbook.md.
-      Namespace: AWS/Lambda
-      MetricName: Throttles
       Dimensions: [{Name: FunctionName, Value: !Ref WebhookFunction}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   ApiThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *function-throttles
       AlarmDescription: Lambda is throttling the API function. See ApiThrottlesAlarm in docs/runbook.md.
-      Namespace: AWS/Lambda
-      MetricName: Throttles
       Dimensions: [{Name: FunctionName, Value: !Ref ApiFunction}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   ConsoleThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *function-throttles
       AlarmDescription: Lambda is throttling the console function. See ConsoleThrottlesAlarm in docs/runbook.md.
-      Namespace: AWS/Lambda
-      MetricName: Throttles
       Dimensions: [{Name: FunctionName, Value: !Ref ConsoleFunction}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   ProcessorThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *function-throttles
       AlarmDescription: Lambda is throttling the processor function. See ProcessorThrottlesAlarm in docs/runbook.md.
-      Namespace: AWS/Lambda
-      MetricName: Throttles
       Dimensions: [{Name: FunctionName, Value: !Ref ProcessorFunction}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   SchedulerThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *function-throttles
       AlarmDescription: Lambda is throttling the scheduler function. See SchedulerThrottlesAlarm in docs/runbook.md.
-      Namespace: AWS/Lambda
-      MetricName: Throttles
       Dimensions: [{Name: FunctionName, Value: !Ref SchedulerFunction}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   DeploymentThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *function-throttles
       AlarmDescription: Lambda is throttling the deployment function. See DeploymentThrottlesAlarm in docs/runbook.md.
-      Namespace: AWS/Lambda
-      MetricName: Throttles
       Dimensions: [{Name: FunctionName, Value: !Ref DeploymentFunction}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   # A table's figures leave out its indexes. A short burst is retried, so these wait for a second period.
   TableReadThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: &table-throttles
+        <<: *alarm
+        Namespace: AWS/DynamoDB
+        Statistic: Sum
+        EvaluationPeriods: 2
       AlarmDescription: DynamoDB keeps throttling reads of the table. See TableReadThrottlesAlarm in docs/runbook.md.
-      Namespace: AWS/DynamoDB
       MetricName: ReadThrottleEvents
-      Dimensions: [{Name: TableName, Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 2
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
+      Dimensions: [{Name: TableName, Value: *table-name}]
 
   TableWriteThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *table-throttles
       AlarmDescription: DynamoDB keeps throttling writes of the table. See TableWriteThrottlesAlarm in docs/runbook.md.
-      Namespace: AWS/DynamoDB
       MetricName: WriteThrottleEvents
-      Dimensions: [{Name: TableName, Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 2
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
+      Dimensions: [{Name: TableName, Value: *table-name}]
 
   WorkReadThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *table-throttles
       AlarmDescription: DynamoDB keeps throttling reads of the work index. See WorkReadThrottlesAlarm in docs/runbook.md.
-      Namespace: AWS/DynamoDB
       MetricName: ReadThrottleEvents
       Dimensions:
-        - {Name: TableName, Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]}
+        - {Name: TableName, Value: *table-name}
         - {Name: GlobalSecondaryIndexName, Value: work}
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 2
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   WorkWriteThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *table-throttles
       AlarmDescription: DynamoDB keeps throttling writes of the work index. See WorkWriteThrottlesAlarm in docs/runbook.md.
-      Namespace: AWS/DynamoDB
       MetricName: WriteThrottleEvents
       Dimensions:
-        - {Name: TableName, Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]}
+        - {Name: TableName, Value: *table-name}
         - {Name: GlobalSecondaryIndexName, Value: work}
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 2
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   ListingReadThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *table-throttles
       AlarmDescription: DynamoDB keeps throttling reads of the listing index. See ListingReadThrottlesAlarm in docs/runbook.md.
-      Namespace: AWS/DynamoDB
       MetricName: ReadThrottleEvents
       Dimensions:
-        - {Name: TableName, Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]}
+        - {Name: TableName, Value: *table-name}
         - {Name: GlobalSecondaryIndexName, Value: listing}
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 2
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   ListingWriteThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *table-throttles
       AlarmDescription: DynamoDB keeps throttling writes of the listing index. See ListingWriteThrottlesAlarm in docs/runbook.md.
-      Namespace: AWS/DynamoDB
       MetricName: WriteThrottleEvents
       Dimensions:
-        - {Name: TableName, Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]}
+        - {Name: TableName, Value: *table-name}
         - {Name: GlobalSecondaryIndexName, Value: listing}
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 2
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref Topic]
-      OKActions: [!Ref Topic]
 
   Dashboard:
     Type: AWS::CloudWatch::Dashboard
@@ -1336,39 +1038,24 @@ Resources:
             {"type": "log", "width": 24, "height": 8, "properties": {"region": "${AWS::Region}", "title": "Recent errors",
               "query": "SOURCE '${WebhookLogs}' | SOURCE '${ApiLogs}' | SOURCE '${ConsoleLogs}' | SOURCE '${ProcessorLogs}' | SOURCE '${SchedulerLogs}' | SOURCE '${DeploymentLogs}' | filter level in ['ERROR', 'WARNING'] | fields @timestamp, subscription, message, detail, exception_name | sort @timestamp desc | limit 50"}}
           ]}
-        - TableName: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
+        - TableName: *table-name
 
 Outputs:
   ApiUrl:
     Description: The base of every route.
-    Value: !If
-      - HasDomain
-      - !Sub "https://${DomainName}"
-      - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
+    Value: *api-url
   ConsoleUrl:
     Description: The web console. Sign in with an operator's key or an admin key.
-    Value: !If
-      - HasDomain
-      - !Sub "https://${DomainName}/console"
-      - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/console"
+    Value: !Sub ["${Url}/console", {Url: *api-url}]
   WebhookUrl:
     Description: Give this to a marketplace, with its name from the configuration at the end.
-    Value: !If
-      - HasDomain
-      - !Sub "https://${DomainName}/webhooks/MARKETPLACE"
-      - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/MARKETPLACE"
+    Value: !Sub ["${Url}/webhooks/MARKETPLACE", {Url: *api-url}]
   LandingUrl:
     Description: Give this to a marketplace that sends its buyers to you, with its name from the configuration at the end.
-    Value: !If
-      - HasDomain
-      - !Sub "https://${DomainName}/landing/MARKETPLACE"
-      - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/landing/MARKETPLACE"
+    Value: !Sub ["${Url}/landing/MARKETPLACE", {Url: *api-url}]
   MetricsUrl:
     Description: Give this to Cloudesire for each metric, with the names and metrics_token filled in.
-    Value: !If
-      - HasDomain
-      - !Sub "https://${DomainName}/metrics/MARKETPLACE/METRIC?token=TOKEN"
-      - !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/metrics/MARKETPLACE/METRIC?token=TOKEN"
+    Value: !Sub ["${Url}/metrics/MARKETPLACE/METRIC?token=TOKEN", {Url: *api-url}]
   DomainTarget:
     Condition: HasDomain
     Description: Point DomainName at this, with a CNAME or an alias record.
@@ -1380,7 +1067,7 @@ Outputs:
   ConfigSecret:
     Value: !Ref ConfigSecret
   TableName:
-    Value: !If [OwnsTable, !Ref Table, !Ref ExistingTable]
+    Value: *table-name
   TopicArn:
     Description: Subscribe to this for alarms, and for word of orders that need a person.
     Value: !Ref Topic

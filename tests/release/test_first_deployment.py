@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 
+import yaml
 from dotenv import dotenv_values
 from standardwebhooks import Webhook
 
@@ -62,6 +63,21 @@ def test_sam_deploys_with_the_settings_that_init_wrote_and_asks_nothing(release,
         environment = os.environ | running.aws_environment
         subprocess.run([SAM, "deploy"], cwd=tmp_path, env=environment, stdin=subprocess.DEVNULL, check=True)
         assert Stack("orderbridge", running.client).description["StackStatus"] == "CREATE_COMPLETE"
+        sent = running.client("cloudformation").get_template(StackName="orderbridge", TemplateStage="Original")
+        assert not [event for event in yaml.parse(sent["TemplateBody"]) if getattr(event, "anchor", None)]
+
+
+def test_sam_expands_the_anchors_as_the_sandbox_does(built):
+    text = (built / "template.yaml").read_text()
+    assert not [event for event in yaml.parse(text) if getattr(event, "anchor", None)]
+    ours, theirs = (
+        {
+            name: {key: value for key, value in each["Properties"].items() if not key.endswith("Uri")}
+            for name, each in template["Resources"].items()
+        }
+        for template in (deploy.read_template(), deploy.read_template(built))
+    )
+    assert theirs == ours
 
 
 def test_from_init_to_a_delivered_order_and_through_an_update(release):

@@ -14,7 +14,8 @@ from orderbridge_example.provisioner import DEDICATED_SEATS
 from tests.support.processes import eventually
 from tests.support.released import released_tree
 
-LASTING = ("Table", "HintQueue", "HintDeadLetters", "TaskQueue", "TaskDeadLetters", "ConfigSecret", "HttpApi")
+QUEUES = ("HintQueue", "HintDeadLetters", "TaskQueue", "TaskDeadLetters")
+LASTING = ("Table", *QUEUES, "ConfigSecret", "HttpApi", "Topic", "HeldOrStuckAlarm", "Dashboard")
 RELEASED_MARKETPLACES = {"ava", "desire", "xite", "blue"}
 RELEASED_SEQUENCES = """
 import json, sys

@@ -48,6 +48,8 @@ def resolved(template, **parameters):
                 return not resolve(one)
             case {"Fn::And": parts}:
                 return all(map(resolve, parts))
+            case {"Fn::Sub": [text, variables]}:
+                return _substituted(text, resolve(variables))
             case dict():
                 return {key: resolve(each) for key, each in node.items()}
             case list():
@@ -61,3 +63,12 @@ def resolved(template, **parameters):
         {name: resolve(each) for name, each in template[section].items() if holds(each.get("Condition"))}
         for section in ("Resources", "Outputs")
     ]
+
+
+def _substituted(text, variables):
+    """One Fn::Sub within another, as the single one that gives the same."""
+    if not all(isinstance(each, dict) and "Fn::Sub" in each for each in variables.values()):
+        return {"Fn::Sub": [text, variables]}
+    for name, inner in variables.items():
+        text = text.replace(f"${{{name}}}", inner["Fn::Sub"])
+    return {"Fn::Sub": text}

@@ -9,7 +9,7 @@ from orderbridge_cli.sandbox.deploy import read_template
 from tests.support.released import released_tree
 from tests.support.template import resolved, transformed
 
-# For each type that holds data or an address, the properties whose change replaces the resource.
+# For each type that holds data, an address or a history, the properties whose change replaces the resource.
 REPLACING = {
     "AWS::DynamoDB::Table": ["TableName", "KeySchema", "LocalSecondaryIndexes", "ImportSourceSpecification"],
     "AWS::SQS::Queue": ["QueueName", "FifoQueue"],
@@ -19,6 +19,8 @@ REPLACING = {
     "AWS::Logs::LogGroup": ["LogGroupName"],
     "AWS::SNS::Topic": ["TopicName", "FifoTopic"],
     "AWS::StepFunctions::StateMachine": ["StateMachineName", "StateMachineType"],
+    "AWS::CloudWatch::Alarm": ["AlarmName"],
+    "AWS::CloudWatch::Dashboard": ["DashboardName"],
     # A running execution calls the function by the name that it had when the execution began.
     "AWS::Lambda::Function": ["FunctionName", "PackageType"],
 }
@@ -44,7 +46,7 @@ def identities(template, **parameters):
 
 
 @pytest.mark.parametrize("parameters", [{}, DOMAIN | {"Tracing": "true", "MaxConcurrency": 50}])
-def test_no_update_replaces_what_holds_data_or_an_address(released, present, parameters):
+def test_no_update_replaces_what_holds_data_an_address_or_a_history(released, present, parameters):
     before = identities(released)
     assert {kind for kind, *_ in before.values()} == set(REPLACING)
     assert before == {name: identities(present, **parameters)[name] for name in before}
