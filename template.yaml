@@ -635,7 +635,7 @@ Resources:
     Condition: SellsOnAws
     Properties:
       PolicyName: aws-marketplace-reading
-      Roles: [!Ref ApiRole, !Ref ConsoleRole, !Ref ProcessorRole, !Ref SchedulerRole]
+      Roles: [!Ref ApiRole, !Ref ConsoleRole, !Ref ProcessorRole]
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
@@ -644,32 +644,41 @@ Resources:
               - aws-marketplace:SearchAgreements
               - aws-marketplace:DescribeAgreement
               - aws-marketplace:GetAgreementEntitlements
+              - aws-marketplace:GetAgreementTerms
               - aws-marketplace:GetEntitlements
             Resource: "*"
-          - !If
+          - &assume-seller-role !If
             - HasSellerRole
             - {Effect: Allow, Action: ["sts:AssumeRole"], Resource: !Ref AwsMarketplaceRoleArn}
             - !Ref AWS::NoValue
 
+  AwsMarketplaceScheduling:
+    Type: AWS::IAM::Policy
+    Condition: SellsOnAws
+    Properties:
+      PolicyName: aws-marketplace-scheduling
+      Roles: [!Ref SchedulerRole]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action:
+              - aws-marketplace:SearchAgreements
+              - aws-marketplace:DescribeAgreement
+              - aws-marketplace:BatchMeterUsage
+            Resource: "*"
+          - *assume-seller-role
+
+  # The API resolves a buyer's token. The console only runs the checks, which try a made-up one.
   AwsMarketplaceLanding:
     Type: AWS::IAM::Policy
     Condition: SellsOnAws
     Properties:
       PolicyName: aws-marketplace-landing
-      Roles: [!Ref ApiRole]
+      Roles: [!Ref ApiRole, !Ref ConsoleRole]
       PolicyDocument:
         Version: "2012-10-17"
         Statement: [{Effect: Allow, Action: ["aws-marketplace:ResolveCustomer"], Resource: "*"}]
-
-  AwsMarketplaceMetering:
-    Type: AWS::IAM::Policy
-    Condition: SellsOnAws
-    Properties:
-      PolicyName: aws-marketplace-metering
-      Roles: [!Ref SchedulerRole]
-      PolicyDocument:
-        Version: "2012-10-17"
-        Statement: [{Effect: Allow, Action: ["aws-marketplace:BatchMeterUsage"], Resource: "*"}]
 
   # --- Monitoring: the topic, the alarms and the dashboard ------------------------------------------------------------
   # They are in this stack because a nested one would replace every alarm and the dashboard, under new names.

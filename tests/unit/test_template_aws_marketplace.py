@@ -11,7 +11,8 @@ from orderbridge_cli.sandbox.deploy import read_template
 from tests.support.template import TEMPLATE, resolved, transformed
 
 ROLE = "arn:aws:iam::111122223333:role/seller"
-READS = {"SearchAgreements", "DescribeAgreement", "GetAgreementEntitlements", "GetEntitlements"}
+FINDING = {"SearchAgreements", "DescribeAgreement"}
+READS = FINDING | {"GetAgreementEntitlements", "GetAgreementTerms", "GetEntitlements"}
 
 
 @pytest.fixture(scope="module")
@@ -48,9 +49,9 @@ def test_each_function_may_make_only_its_own_calls(stack):
     resources = stack(AwsMarketplace="true")
     assert {name: set(actions) for name, actions in granted(resources, "aws-marketplace:").items()} == {
         "api": READS | {"ResolveCustomer"},
-        "console": READS,
+        "console": READS | {"ResolveCustomer"},
         "processor": READS,
-        "scheduler": READS | {"BatchMeterUsage"},
+        "scheduler": FINDING | {"BatchMeterUsage"},
     }
     assert granted(resources, "sts:") == {}
 

@@ -11,6 +11,7 @@ import httpx
 from orderbridge import exact_json
 from orderbridge.marketplaces.appxite.settings import Settings as AppxiteSettings
 from orderbridge_cli.api_client import Api
+from orderbridge_cli.deploying import marketplace_access
 from orderbridge_cli.errors import CommandError
 from orderbridge_cli.sandbox import deploy, emulator
 from orderbridge_cli.sequences.generate import generate
@@ -51,7 +52,7 @@ class Surroundings:
 @contextmanager
 def sandbox(configuration: Mapping[str, Any], port: int = 0) -> Iterator[Sandbox]:
     with emulator.running(port) as running:
-        stack = deploy.deploy(running)
+        stack = deploy.deploy(running, parameters=marketplace_access.parameters(configuration))
         api_url = deploy.add_routes(running, stack)
         stack.push_config(configuration)
         _await_routes(api_url)
