@@ -20,7 +20,23 @@ def test_every_page_is_read_and_a_walk_goes_on_where_it_stopped(microsoft, adapt
     assert keys(adapter, next(adapter.walk(None, full=False)).cursor) == bought[100:]
 
 
-def test_a_walk_starts_again_when_its_place_has_expired(world, microsoft, adapter):
+def test_a_routine_poll_reads_a_few_pages_and_the_next_one_goes_on(world, microsoft):
+    world.configure("ms", sweep_pages=1, wait_for_signup=True)
+    world.poll()
+    bought = [microsoft.purchase("Acme", notify=False) for _ in range(201)]
+    found = []
+    for _ in range(3):
+        world.poll()
+        found.append(len(list(world.api.every("/v1/subscriptions"))))
+    assert found == [100, 200, 201]
+    microsoft.cancel(bought[-1], notify=False)
+    world.poll(full=True)
+    assert world.state(f"ms:{bought[-1]}") == "ended"
+
+
+def test_a_walk_reads_the_whole_list_when_its_place_has_expired(world, microsoft):
+    world.configure("ms", sweep_pages=1)
+    adapter = world.bridge.marketplace("ms")
     bought = [microsoft.purchase("Acme", notify=False) for _ in range(101)]
     cursor = next(adapter.walk(None, full=False)).cursor
     world.fault("continuationToken", 400)

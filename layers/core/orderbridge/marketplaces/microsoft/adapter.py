@@ -76,7 +76,7 @@ class Adapter:
                 self._confirmed.add(operation)
 
     def walk(self, cursor: str | None, *, full: bool) -> Iterator[Page]:
-        return self._poll.walk(cursor)
+        return self._poll.walk(cursor, full=full)
 
     def checks(self, webhook_url: str) -> Iterator[Check]:
         name, settings, surroundings = self._name, self._settings, self._surroundings

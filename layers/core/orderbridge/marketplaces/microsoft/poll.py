@@ -1,4 +1,7 @@
-"""Finding changes in a list that has no filter: every walk reads all of it."""
+"""Finding changes in a list that has no filter.
+
+A routine walk reads a few pages, going on from where the last one stopped. So its cost does not grow with the list.
+"""
 
 from collections.abc import Iterator
 
@@ -17,6 +20,8 @@ from orderbridge.storage.checkpoints import Checkpoints
 
 class _Cursor(Value):
     page: str = ""
+    full: bool = False
+    """Whether a walk of the whole list is under way."""
     listed: bool = False
     """Whether a walk has ever reached the end."""
 
@@ -32,8 +37,10 @@ class Poll:
         stored = Checkpoints(self._surroundings.table).get(self._name)
         return stored is not None and _Cursor.model_validate_json(stored.value.cursor or "{}").listed
 
-    def walk(self, saved: str | None) -> Iterator[Page]:
+    def walk(self, saved: str | None, *, full: bool) -> Iterator[Page]:
         cursor, read = _Cursor.model_validate_json(saved or "{}"), set[str]()
+        if full:
+            cursor = cursor.but(page="", full=True)
         while True:
             try:
                 rows, following = self._client.subscriptions(cursor.page)
@@ -41,7 +48,8 @@ class Poll:
                 if read or not cursor.page or failure.cause is Cause.UNAUTHORIZED:
                     raise
                 # The place where the last walk stopped may have expired, and no status is documented for that.
-                cursor = cursor.but(page="")
+                # If it always has by the next walk, only a whole one ever reaches the later pages.
+                cursor = cursor.but(page="", full=True)
                 continue
             read.add(cursor.page)
             if following in read:
@@ -51,8 +59,9 @@ class Poll:
                 self._note_the_undated(keyed)
             cursor = cursor.but(page=following) if following else _Cursor(listed=True)
             ours = {key: row for key, row in keyed.items() if self._settings.is_ours(word(row, "offerId"))}
-            yield Page([self._sighting(*each) for each in ours.items()], cursor.model_dump_json(), not following)
-            if not following:
+            last = not following or (not cursor.full and len(read) >= self._settings.sweep_pages)
+            yield Page([self._sighting(*each) for each in ours.items()], cursor.model_dump_json(), last)
+            if last:
                 return
 
     def _note_the_undated(self, rows: dict[str, Document]) -> None:

@@ -20,6 +20,7 @@ class Settings(SignupSettings):
     """The offers that this stack serves. With none, it serves all."""
     adopt: tuple[Id, ...] = ()
     """Subscriptions that have a tenant already, whatever their dates say."""
+    sweep_pages: int = Field(default=5, ge=1, le=200)
     keep_ended_days: KeptDays | None = 7
 
     @field_validator("base_url")
