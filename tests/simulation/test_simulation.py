@@ -12,7 +12,7 @@ import pytest
 from orderbridge.domain.observation import Wanted
 from orderbridge.domain.outbox import OutboxEntry, SendState
 from orderbridge.marketplaces.cloudesire import subscriptions as cloudesire
-from orderbridge.services import jobs, outbox
+from orderbridge.services import jobs, outbox_step
 from orderbridge.storage.repository import Repository
 from tests.simulation.hours import simulate_hours
 from tests.simulation.run import Broken, simulate
@@ -52,7 +52,7 @@ def test_no_fault_of_aws_short_of_a_crash_loses_a_known_outcome():
 
 
 def test_a_stack_that_gives_up_on_storing_an_outcome_is_caught(monkeypatch):
-    monkeypatch.setattr(outbox, "write_patiently", lambda table, put: table.write(put))
+    monkeypatch.setattr(outbox_step, "write_patiently", lambda table, put: table.write(put))
     with pytest.raises(Broken, match="an outcome that was known was not stored"):
         [simulate(seed, WIRE_RUN, on_the_wire=True) for seed in range(3)]
 

@@ -4,7 +4,7 @@ import httpx
 import pytest
 
 from orderbridge.domain.observation import Term
-from orderbridge.marketplaces.microsoft.subscriptions import term_of
+from orderbridge.marketplaces.microsoft.terms import term_of
 from tests.support.provisioner import PENDING, done, rejected
 
 EITHER_WAY = pytest.mark.parametrize("notify", [True, False], ids=["webhook", "poll"])

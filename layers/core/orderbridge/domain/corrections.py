@@ -107,7 +107,7 @@ def withdrawn(meter: Meter, entries: Entries, now: datetime) -> Freeze:
 
 def written_off(meter: Meter, said: Void) -> Meter | None:
     """Give up what is in no report yet. None if there is nothing."""
-    quantity = EXACT.subtract(meter.owed, meter.frozen)
+    quantity = meter.unfrozen
     if quantity <= 0:
         return None
     entry = Correction(kind="write_off", quantity=quantity, **dict(said))

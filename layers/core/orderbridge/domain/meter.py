@@ -2,31 +2,23 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from decimal import Decimal, localcontext
 from typing import Self
 
 from orderbridge import exact_json
+from orderbridge.domain.months import bounds as bounds
+from orderbridge.domain.months import period_of as period_of
 from orderbridge.domain.outbox import Kind, OutboxEntry, SendState, entry_id
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.tally import ZERO as ZERO
 from orderbridge.domain.tally import Aggregation as Aggregation
 from orderbridge.domain.tally import Correction
 from orderbridge.domain.tally import Tally as Tally
-from orderbridge.domain.usage import EXACT
+from orderbridge.domain.usage import EXACT, exact_sum
 from orderbridge.domain.value import Value
 
 Entries = Mapping[str, OutboxEntry]
-
-
-def period_of(time: datetime) -> str:
-    return f"{time.astimezone(UTC):%Y-%m}"
-
-
-def bounds(period: str) -> tuple[datetime, datetime]:
-    """A month's first instant, and the next month's."""
-    start = datetime.fromisoformat(f"{period}-01T00:00:00Z")
-    return start, (start + timedelta(days=31)).replace(day=1)
 
 
 class Base(Value):
@@ -109,6 +101,11 @@ class Meter(Value):
         """What the marketplace should have been given in the end."""
         with localcontext(EXACT):
             return self.value - self.included - self.written_off + self.credited
+
+    @property
+    def unfrozen(self) -> Decimal:
+        """What is owed and in no report yet. Below zero if more was handed on than is owed."""
+        return EXACT.subtract(self.owed, self.frozen)
 
     @property
     def has_own_events(self) -> bool:
@@ -265,8 +262,7 @@ def reading(
         if last is None or (last not in current and last.carry_over is False):
             return ZERO, replaced
         return last.value, [each for each in meters if each in replaced or each.period >= last.period]
-    with localcontext(EXACT):
-        return sum((max(each.owed, each.frozen) for each in meters), ZERO), meters
+    return exact_sum(max(each.owed, each.frozen) for each in meters), meters
 
 
 def peak_since(meter: Meter, since: datetime) -> Decimal:

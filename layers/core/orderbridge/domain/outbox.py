@@ -10,6 +10,7 @@ from typing import Any, Self
 from orderbridge import exact_json
 from orderbridge.domain.author import Author
 from orderbridge.domain.setback import Backoff
+from orderbridge.domain.subscription import split_id
 from orderbridge.domain.value import Value, digest
 from orderbridge.errors import Arrival, Cause, Failure
 
@@ -103,6 +104,11 @@ class OutboxEntry(Value):
         return dict(exact_json.loads(self.result)) if self.result else {}
 
     @property
+    def subscription_key(self) -> str:
+        """The marketplace's own id for the subscription. Empty for an order, which has none."""
+        return split_id(self.subscription or "")[1]
+
+    @property
     def is_open(self) -> bool:
         return self.state in {SendState.PENDING, SendState.SENDING}
 
@@ -157,6 +163,14 @@ class OutboxEntry(Value):
 
     def unknown(self, detail: str, now: datetime) -> Self:
         return self.but(state=SendState.UNKNOWN, detail=detail, due_at=now + LOOKS[0])
+
+    def held(self, detail: str) -> Self:
+        """Unknown, and left to a person, because no look at the marketplace could settle it."""
+        return self.but(state=SendState.UNKNOWN, detail=detail, due_at=None)
+
+    def withdrawn(self, detail: str) -> Self:
+        """For a report that surely was not billed, and whose units have gone back to its meter."""
+        return self.but(state=SendState.REFUSED, discarded=True, detail=detail, due_at=None)
 
     def looked_in_vain(self, now: datetime) -> Self:
         looks = self.looks + 1

@@ -1,10 +1,10 @@
 """Usage at a marketplace that pulls it, and bills by periods of its own."""
 
-import calendar
 from datetime import datetime, timedelta
 from decimal import localcontext
 
-from orderbridge.domain.meter import ZERO, Meter, billable, bounds, peak_since
+from orderbridge.domain.meter import ZERO, Meter, billable, peak_since
+from orderbridge.domain.months import bounds, months_after
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.usage import EXACT
 
@@ -22,12 +22,7 @@ def period_start(subscription: Subscription, now: datetime) -> datetime:
     anchor = (end if end and end <= now else start) or subscription.ordered_at or subscription.created_at
     length = int(shown.get(PERIOD_MONTHS, 1))
     months = ((now.year - anchor.year) * 12 + now.month - anchor.month) // length * length
-    return found if (found := _months_on(anchor, months)) <= now else _months_on(anchor, months - length)
-
-
-def _months_on(moment: datetime, months: int) -> datetime:
-    year, month = divmod(moment.year * 12 + moment.month - 1 + months, 12)
-    return moment.replace(year=year, month=month + 1, day=min(moment.day, calendar.monthrange(year, month + 1)[1]))
+    return found if (found := months_after(anchor, months)) <= now else months_after(anchor, months - length)
 
 
 def lacks_peak(meter: Meter, since: datetime) -> bool:
@@ -56,10 +51,7 @@ def with_trial_included(meter: Meter, subscription: Subscription) -> Meter:
 
 
 def with_rest_included(meter: Meter) -> Meter:
-    if meter.owed <= meter.frozen:
-        return meter
-    with localcontext(EXACT):
-        return meter.but(included=meter.included + meter.owed - meter.frozen)
+    return meter.but(included=EXACT.add(meter.included, meter.unfrozen)) if meter.unfrozen > 0 else meter
 
 
 def will_fall(meter: Meter, subscription: Subscription, now: datetime) -> bool:

@@ -3,7 +3,8 @@
 from datetime import datetime
 from decimal import Decimal
 
-from orderbridge.domain.meter import ZERO, Entries, Freeze, Meter, Series, bounds, freeze
+from orderbridge.domain.meter import ZERO, Entries, Freeze, Meter, Series, freeze
+from orderbridge.domain.months import bounds
 from orderbridge.domain.outbox import OutboxEntry, SendState
 from orderbridge.domain.restore import Restore
 from orderbridge.domain.subscription import Subscription
@@ -14,7 +15,7 @@ def met(meter: Meter, restore: Restore | None) -> Meter:
     """When a meter first meets a restore, all that is in no report is in doubt, and its reports get new ids."""
     if restore is None:
         return meter
-    waiting = max(EXACT.subtract(meter.owed, meter.frozen), ZERO)
+    waiting = max(meter.unfrozen, ZERO)
     if meter.series and meter.series[-1].restore == restore.noticed_at:
         return meter.but(doubted=min(meter.doubted, waiting))
     series = (*meter.series, Series(restore=restore.noticed_at, first=meter.reports))

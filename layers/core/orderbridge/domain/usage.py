@@ -1,9 +1,11 @@
 """A usage event, and the rules for taking one."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from decimal import Context, Decimal
 from enum import StrEnum
+from functools import reduce
 
 from orderbridge.domain.subscription import State, Subscription
 from orderbridge.domain.value import Value, digest
@@ -17,6 +19,10 @@ EXACT = Context(prec=80)
 
 _NUMBER = re.compile(r"[+-]?([0-9]{1,40}(\.[0-9]{0,39})?|\.[0-9]{1,39})([eE][+-]?[0-9]{1,4})?")
 _FIELDS = {"id", "subscription", "metric", "quantity", "time"}
+
+
+def exact_sum(quantities: Iterable[Decimal]) -> Decimal:
+    return reduce(EXACT.add, quantities, Decimal(0))
 
 
 class Status(StrEnum):

@@ -10,7 +10,7 @@ import httpx
 
 from orderbridge import exact_json
 from orderbridge.domain.masking import secrets_in
-from orderbridge.domain.meter import bounds
+from orderbridge.domain.months import bounds
 from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.errors import Arrival, Cause, Failure
 from orderbridge.http import reply_of

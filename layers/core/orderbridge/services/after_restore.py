@@ -89,9 +89,7 @@ def hold_calls(ports: Ports, listing: str, after: str) -> str | None:
             return None
         if entry.state is not SendState.PENDING and not (entry.is_resolvable and entry.due_at is None):
             return None
-        return entry.but(
-            state=SendState.UNKNOWN, due_at=None, detail="; before that, ".join(filter(None, (HELD, entry.detail)))
-        )
+        return entry.held("; before that, ".join(filter(None, (HELD, entry.detail))))
 
     troubled = ((each.id, each) for each in outbox.troubled(after))
     listed = troubled if listing == _TROUBLED else outbox.unfinished(after=after)

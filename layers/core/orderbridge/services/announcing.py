@@ -1,4 +1,4 @@
-"""Telling programs, people and the dashboard what happened. Each may be told twice, and none not at all."""
+"""Telling programs and people what happened. They may be told twice, but are always told."""
 
 from orderbridge.domain.commands import objection
 from orderbridge.domain.job import Operation
@@ -8,10 +8,10 @@ from orderbridge.domain.steps import Clarify
 from orderbridge.domain.subscription import Actor, Entry, State, Subscription
 from orderbridge.domain.view import StateChange
 from orderbridge.messages import Chore, Command, Task
+from orderbridge.services.counting import count
 from orderbridge.services.ports import Ports
-from orderbridge.storage.days import Days
 from orderbridge.storage.health import PeerHealth
-from orderbridge.telemetry import Metric, log, measure
+from orderbridge.telemetry import log
 
 # Long enough for the holds of one outage to be seen together.
 _GATHER_SECONDS = 5
@@ -31,9 +31,7 @@ def announce(ports: Ports, subscription: Subscription) -> bool:
     except Exception:
         log.exception("A change could not be announced")
         return False
-    for entry in entries:
-        _count(entry, subscription)
-    _count_day(ports, subscription)
+    count(ports, subscription)
     return True
 
 
@@ -96,32 +94,3 @@ def _note_success(ports: Ports, entries: tuple[Entry, ...]) -> None:
 
 def _command(ports: Ports, words: str) -> str:
     return f"orderbridge {words} --stack {ports.stack_name}"
-
-
-def _count_day(ports: Ports, subscription: Subscription) -> None:
-    """For the console's charts, which are not worth holding an order up for."""
-    entries = subscription.unpublished
-    orders = sum(each.event == "received" for each in entries)
-    waits = [
-        _waited(each, subscription) for each in entries if each.event == "provisioned" and not subscription.returns
-    ]
-    if orders or waits:
-        try:
-            Days(ports.table).add(ports.now().date(), orders, waits)
-        except Exception:
-            log.exception("An order could not be counted")
-
-
-def _waited(entry: Entry, subscription: Subscription) -> float:
-    return max((entry.at - (subscription.ordered_at or subscription.created_at)).total_seconds(), 0)
-
-
-def _count(entry: Entry, subscription: Subscription) -> None:
-    peer = subscription.marketplace
-    if entry.event == "received":
-        measure(Metric.ORDERS_RECEIVED, peer=peer)
-    elif entry.event == "provisioned":
-        measure(Metric.ORDERS_DELIVERED, peer=peer)
-        measure(Metric.DELIVERY_SECONDS, _waited(entry, subscription), peer=peer)
-    elif entry.state is State.REJECTED and entry.is_transition:
-        measure(Metric.ORDERS_REJECTED, peer=peer)

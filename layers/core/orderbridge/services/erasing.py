@@ -85,10 +85,9 @@ def _clear_calls(ports: Ports, subscription_id: str, mentions: Mentions) -> None
 
 def _calls(ports: Ports, subscription_id: str) -> Iterator[OutboxEntry]:
     yield from submissions.actions(ports, subscription_id)
-    reports, skip = listing.reports(ports, subscription_id, "", "", 0)
-    yield from reports
-    while skip:
-        reports, skip = listing.reports(ports, subscription_id, "", "", skip)
+    skip: int | None = 0
+    while skip is not None:
+        reports, skip = listing.reports(ports, subscription_id, skip=skip)
         yield from reports
 
 

@@ -64,10 +64,10 @@ def resume(ports: Ports, subscription: Subscription, job: Job, observed: Observa
     progress = progresses.get(job.id)
     if progress and (progress.result or progress.stumble):
         try:
-            if stumble := None if progress.result else progress.stumble:
-                raise Failure(stumble.detail, stumble.cause, retry_after=stumble.retry_after)
             if progress.result:
                 return _publishable(ports, subscription, progress.result)
+            if failed := progress.stumble:
+                raise Failure(failed.detail, failed.cause, retry_after=failed.retry_after)
         except Failure:
             cleared = progress.but(result=None, stumble=None, asks_at=None)
             progresses.update(progresses.key(job.id), lambda present: cleared if present == progress else None)

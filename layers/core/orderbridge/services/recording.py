@@ -6,7 +6,8 @@ from datetime import datetime
 from functools import partial
 
 from orderbridge.domain import included, restored_usage, usage
-from orderbridge.domain.meter import Meter, period_of
+from orderbridge.domain.meter import Meter
+from orderbridge.domain.months import period_of
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.usage import Status, UsageEvent, Verdict
 from orderbridge.marketplaces.hourly import TakesHours

@@ -31,22 +31,22 @@ def request_flushes(ports: Ports, *, now: bool = False) -> None:
         ports.queues.task(Task(Chore.FLUSH, name + _NOW * now), sending.INDEX_LAG_SECONDS)
 
 
-def flush(ports: Ports, subject: str, after: str) -> str | None:
-    """Gives the place to go on from, if time ran out."""
-    name = subject.removesuffix(_NOW)
-    waiting = Meters(ports.table).waiting(name, ports.now(), after)
+def flush(ports: Ports, name: str, after: str) -> str | None:
+    """`name` is a marketplace's, as `request_flushes` wrote it. Gives the place to go on from, if time ran out."""
+    peer = name.removesuffix(_NOW)
+    waiting = Meters(ports.table).waiting(peer, ports.now(), after)
     if (first := next(waiting, None)) is None:
         return None
     waiting = chain([first], waiting)
-    if not isinstance(marketplace := ports.configured(name), TakesReports | TakesHours):
+    if not isinstance(marketplace := ports.configured(peer), TakesReports | TakesHours):
         return while_time(waiting, lambda meter: _push(ports, meter))
-    with sending.Turn(ports, name) as turn:
+    with sending.Turn(ports, peer) as turn:
         if turn.is_anothers:
-            ports.queues.task(Task(Chore.FLUSH, subject, after), _NEXT_TURN_SECONDS)
+            ports.queues.task(Task(Chore.FLUSH, name, after), _NEXT_TURN_SECONDS)
             return None
         # During a pause reports are still made, and are sent when it ends.
         if isinstance(marketplace, TakesHours):
-            occasion = Occasion.SCHEDULE if subject == name else Occasion.REQUEST
+            occasion = Occasion.SCHEDULE if name == peer else Occasion.REQUEST
             return _push_hours(waiting, turn.batches(marketplace), occasion)
         return in_parallel(
             waiting, lambda meter: _push(ports, meter, turn), lambda meter: meter.subscription, turn.in_flight

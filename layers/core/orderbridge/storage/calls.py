@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from orderbridge.domain.meter import period_of
+from orderbridge.domain.months import period_of
 from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.value import Value
 from orderbridge.storage.repository import LAST, Repository

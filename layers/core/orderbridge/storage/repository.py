@@ -119,6 +119,13 @@ class Repository(ABC, Generic[T]):
         for place, stored in self.indexed(Index.WORK, lane, after=after, until=sortable(by) + LAST if by else LAST):
             yield place, stored.value
 
+    def places(self, index: Index, partition: str, prefix: str, page: int) -> Iterator[str]:
+        """The places that start with a prefix, from the index alone."""
+        after = prefix
+        while found := self.table.index(index, partition, after + " ", prefix + LAST, page):
+            yield from (place for place, _ in found)
+            after = found[-1][0]
+
     def indexed(
         self, index: Index, partition: str | Sequence[str], *, after: str = "", until: str = LAST, page: int = 100
     ) -> Iterator[tuple[str, Stored[T]]]:

@@ -98,12 +98,8 @@ class Subscriptions(Repository[Subscription]):
 
     def count_live(self, marketplace: str) -> int:
         """From the index alone."""
-        count, prefix = 0, f"{marketplace}:"
-        for state in sorted(LIVE):
-            after = prefix
-            while found := self.table.index(Index.LISTING, f"state#{state}", after + " ", prefix + LAST, 1000):
-                count, after = count + len(found), found[-1][0]
-        return count
+        lists = (self.places(Index.LISTING, f"state#{state}", f"{marketplace}:", 1000) for state in sorted(LIVE))
+        return sum(1 for each in lists for _ in each)
 
     def in_state(self, state: State, marketplace: str | None = None, after: str = "") -> Iterator[Subscription]:
         prefix = f"{marketplace}:" if marketplace else ""

@@ -6,7 +6,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from orderbridge.domain.corrections import Point, Void
-from orderbridge.domain.meter import Base, Meter, bounds, period_of
+from orderbridge.domain.meter import Base, Meter
+from orderbridge.domain.months import bounds, period_of
 from orderbridge.domain.subscription import split_id
 from orderbridge.domain.usage import MAX_AGE, UsageEvent
 from orderbridge.domain.value import Value, digest
@@ -152,14 +153,11 @@ class CountedEvents(Repository[Counted]):
 
     def points(self, meter: Meter) -> Iterator[Point]:
         """From the index alone, which may lag the meter."""
-        after = prefix = _prefix(meter.period, meter.metric, meter.trial)
-        while found := self.table.index(
-            Index.LISTING, f"events#{meter.subscription}", after + " ", prefix + LAST, 5000
-        ):
-            for after, _ in found:
-                time, number, quantity, voided = after.removeprefix(prefix).split("#")
-                if number.isdecimal():
-                    yield Point(datetime.fromisoformat(time), int(number), Decimal(quantity), bool(voided))
+        prefix = _prefix(meter.period, meter.metric, meter.trial)
+        for place in self.places(Index.LISTING, f"events#{meter.subscription}", prefix, 5000):
+            time, number, quantity, voided = place.removeprefix(prefix).split("#")
+            if number.isdecimal():
+                yield Point(datetime.fromisoformat(time), int(number), Decimal(quantity), bool(voided))
 
 
 def _prefix(period: str, metric: str, trial: bool) -> str:

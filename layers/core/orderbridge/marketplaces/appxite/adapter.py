@@ -8,7 +8,7 @@ import httpx
 from orderbridge.domain.observation import Notice, Observation
 from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.setback import is_due
-from orderbridge.domain.subscription import LIVE, Subscription, split_id
+from orderbridge.domain.subscription import LIVE, Subscription
 from orderbridge.errors import Failure, NotFound
 from orderbridge.marketplaces.appxite import results
 from orderbridge.marketplaces.appxite.agenda import Agenda
@@ -99,7 +99,7 @@ class Adapter(PushesUsage):
         return expectations(self._orders.of(subscription.key), self._settings.variables, self._settings.parameters)
 
     def report_ids(self, entry: OutboxEntry) -> Mapping[str, str]:
-        return dict.fromkeys(("subscription_id", "vendor_subscription_id"), split_id(entry.subscription or "")[1])
+        return dict.fromkeys(("subscription_id", "vendor_subscription_id"), entry.subscription_key)
 
     def post_report(self, address: str, body: object) -> httpx.Response:
         usage = self._settings.usage or Usage()

@@ -6,7 +6,7 @@ from orderbridge.marketplaces.appxite.calls import Operation, ProvisionStatus
 from orderbridge.marketplaces.appxite.history import History
 from orderbridge.marketplaces.appxite.inbox import Order
 from orderbridge.marketplaces.appxite.settings import Settings
-from orderbridge.marketplaces.appxite.terms import date
+from orderbridge.marketplaces.appxite.terms import date, effective_at
 
 # An end date with no time of day is still today's renewal after midnight.
 _LAST_DAY = timedelta(days=1)
@@ -25,7 +25,7 @@ def scheduled(order: Order, history: History, *, closed: bool) -> Order:
     calls = [each.call for each in (order, *reversed(history.orders))]
     ends = (date(call, name) for call in calls for name in ("SubscriptionEndDate", "EndsAt"))
     renewal = next((each for each in ends if each and each > history.now - _LAST_DAY), None)
-    order = order.but(effective_at=date(order.call, "EffectiveDate") or renewal)
+    order = order.but(effective_at=effective_at(order.call) or renewal)
     return order if closed or history.has_ended else answered(order)
 
 

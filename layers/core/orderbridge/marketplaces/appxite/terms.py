@@ -13,6 +13,10 @@ def date(call: Call, name: str) -> datetime | None:
     return found if found and found.year > 1 else None
 
 
+def effective_at(call: Call) -> datetime | None:
+    return date(call, "EffectiveDate")
+
+
 def flaw(operation: Operation, call: Call) -> str | None:
     """Why an order cannot be carried out as it stands."""
     quantity = number(call.document, "Quantity")

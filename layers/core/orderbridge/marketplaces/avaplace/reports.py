@@ -1,13 +1,12 @@
 """A usage report, in the shape that the configuration gives."""
 
 from orderbridge.domain.outbox import OutboxEntry
-from orderbridge.domain.subscription import split_id
 from orderbridge.marketplaces import pushing
 from orderbridge.marketplaces.avaplace.settings import Usage
 
 
 def ids(entry: OutboxEntry) -> dict[str, str]:
-    return {"order_id": split_id(entry.subscription or "")[1]}
+    return {"order_id": entry.subscription_key}
 
 
 def request(entry: OutboxEntry, usage: Usage) -> tuple[str, object]:

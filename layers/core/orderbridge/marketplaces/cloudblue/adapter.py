@@ -8,7 +8,7 @@ import httpx
 
 from orderbridge.domain.observation import Observation
 from orderbridge.domain.outbox import Kind, OutboxEntry
-from orderbridge.domain.subscription import Subscription, split_id
+from orderbridge.domain.subscription import Subscription
 from orderbridge.errors import Arrival, Cause, Failure, NotFound, Problem
 from orderbridge.marketplaces.billing import Tracking
 from orderbridge.marketplaces.cloudblue import history, ordering, rql
@@ -103,7 +103,7 @@ class Adapter(PushesUsage):
     def report_ids(self, entry: OutboxEntry) -> dict[str, str]:
         stored = Subscriptions(self._surroundings.table).get(entry.subscription or "")
         ids = {"account_id": stored.value.terms.customer.id, "plan_id": stored.value.terms.plan} if stored else {}
-        ids["subscription_id"] = split_id(entry.subscription or "")[1]
+        ids["subscription_id"] = entry.subscription_key
         return {name: value for name, value in ids.items() if value}
 
     def post_report(self, address: str, body: object) -> httpx.Response:

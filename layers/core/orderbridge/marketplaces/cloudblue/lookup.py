@@ -4,7 +4,8 @@ from functools import cached_property
 
 from orderbridge.errors import Arrival, Cause, Failure
 from orderbridge.marketplaces.cloudblue import rql
-from orderbridge.marketplaces.cloudblue.client import Client, may_be_refusal
+from orderbridge.marketplaces.cloudblue.aps import may_be_refusal
+from orderbridge.marketplaces.cloudblue.client import Client
 from orderbridge.marketplaces.cloudblue.replies import BssSubscription, Resource
 from orderbridge.marketplaces.cloudblue.settings import Settings
 from orderbridge.marketplaces.reading import text

@@ -13,7 +13,8 @@ from orderbridge.domain.subscription import LIVE, State, Subscription
 from orderbridge.domain.value import Value
 from orderbridge.errors import Arrival, Cause, Failure
 from orderbridge.marketplaces.cloudblue import rql
-from orderbridge.marketplaces.cloudblue.client import PAGE_SIZE, Client, may_be_refusal
+from orderbridge.marketplaces.cloudblue.aps import PAGE_SIZE, may_be_refusal
+from orderbridge.marketplaces.cloudblue.client import Client
 from orderbridge.marketplaces.cloudblue.replies import BssSubscription
 from orderbridge.marketplaces.cloudblue.settings import Settings
 from orderbridge.marketplaces.cloudblue.standing import ON_HOLD, TERMINATED, Standing, last_seen, standing_of

@@ -6,7 +6,7 @@ from dataclasses import replace
 from orderbridge.domain.job import Done
 from orderbridge.domain.observation import Notice, Observation
 from orderbridge.domain.outbox import OutboxEntry
-from orderbridge.domain.subscription import Subscription, split_id
+from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.terms import Customer
 from orderbridge.errors import Arrival, Cause, Failure, NotFound, Outdated, Problem
 from orderbridge.marketplaces.cloudesire import actions, checks, poll, publishing, subscriptions
@@ -110,10 +110,14 @@ class Adapter:
         return "not done"
 
     def send(self, entry: OutboxEntry) -> Document:
-        return actions.send(self.client, _key(entry), entry.name, entry.document)
+        return actions.send(self.client, entry.subscription_key, entry.name, entry.document)
 
     def find(self, entry: OutboxEntry) -> Document | None:
-        return {} if actions.shows(entry.name, entry.document, self.client.get(f"subscription/{_key(entry)}")) else None
+        return (
+            {}
+            if actions.shows(entry.name, entry.document, self.client.get(f"subscription/{entry.subscription_key}"))
+            else None
+        )
 
     def _buyer(self, document: Document, subscription: Subscription) -> Customer:
         buyer_id = subscriptions.id_in(text(document, "buyer.url"))
@@ -132,7 +136,3 @@ class Adapter:
 
     def _publish(self, path: str, body: object) -> None:
         self.client.call("POST", path, body, explain=False)
-
-
-def _key(entry: OutboxEntry) -> str:
-    return split_id(entry.subscription or "")[1]

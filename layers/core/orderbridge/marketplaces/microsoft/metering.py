@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 from orderbridge import exact_json
-from orderbridge.domain.hours import HourRules
+from orderbridge.domain.hours import HourRules, hour_of
 from orderbridge.errors import Arrival, Cause, Failure, NotFound, OutOfTime
 from orderbridge.marketplaces.hourly import Answer, HourlyReport, Outcome
 from orderbridge.marketplaces.microsoft.billable import WINDOW
@@ -106,8 +106,7 @@ def _event(report: HourlyReport) -> Document:
 
 
 def _slot(resource: str | None, dimension: str | None, time: datetime | None) -> _Slot:
-    hour = time and time.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
-    return (resource or "").lower(), (dimension or "").lower(), hour
+    return (resource or "").lower(), (dimension or "").lower(), time and hour_of(time)
 
 
 def _slot_of(report: HourlyReport) -> _Slot:

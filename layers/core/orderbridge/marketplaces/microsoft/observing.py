@@ -9,6 +9,7 @@ from orderbridge.marketplaces.microsoft import billable, operations, origin, sub
 from orderbridge.marketplaces.microsoft.notes import Note
 from orderbridge.marketplaces.microsoft.origin import Origin
 from orderbridge.marketplaces.microsoft.subscriptions import ACTIVATED, Status
+from orderbridge.marketplaces.microsoft.terms import mark_of, term_of, terms_of
 from orderbridge.marketplaces.reading import Document
 
 _LOOK_FOR_ANSWER = timedelta(minutes=15)
@@ -32,7 +33,7 @@ class Reading:
 
 def observation(reading: Reading, stored: Subscription) -> Observation:
     document, note, now = reading.document, reading.note, reading.at
-    status, terms = subscriptions.status_of(document), subscriptions.terms_of(document)
+    status, terms = subscriptions.status_of(document), terms_of(document)
     # Microsoft activates some orders by itself, so its status shows a tenant only if we know of one.
     has_tenant = reading.origin is Origin.EARLIER or stored.state in LIVE or stored.delivered
     in_doubt = status in ACTIVATED and reading.origin is Origin.UNKNOWN and not stored.tenant
@@ -43,11 +44,11 @@ def observation(reading: Reading, stored: Subscription) -> Observation:
         # Microsoft has no call that refuses an order, so a rejected one is held for a person.
         takes=frozenset({Notice.DELIVERED} if status == Status.PENDING else ()),
         ordered_at=subscriptions.date_in(document, "created"),
-        term=subscriptions.term_of(document) if status in {*ACTIVATED, Status.UNSUBSCRIBED} else None,
+        term=term_of(document) if status in {*ACTIVATED, Status.UNSUBSCRIBED} else None,
         running=terms if status in ACTIVATED and has_tenant else None,
         obstacle=origin.question(stored.marketplace) if in_doubt else None,
         obstacle_until=now + _LOOK_FOR_ANSWER if in_doubt else None,
         wake_at=operations.next_look(reading.pending, note.at if note.is_ahead_of(document, now) else None, now),
-        mark=subscriptions.mark_of(document),
+        mark=mark_of(document),
         references={origin.REFERENCE: reading.origin.value, **billable.references(document, stored, note, now)},
     )

@@ -8,14 +8,8 @@ from datetime import datetime, timedelta
 from enum import StrEnum
 
 from orderbridge.marketplaces.microsoft.notes import Note
-from orderbridge.marketplaces.microsoft.subscriptions import (
-    ACTIVATED,
-    Status,
-    date_in,
-    is_whole_day,
-    status_of,
-    term_of,
-)
+from orderbridge.marketplaces.microsoft.subscriptions import ACTIVATED, Status, date_in, is_whole_day, status_of
+from orderbridge.marketplaces.microsoft.terms import term_of
 from orderbridge.marketplaces.reading import Document
 
 REFERENCE = "origin"

@@ -11,7 +11,8 @@ from orderbridge.marketplaces.microsoft import operations, origin
 from orderbridge.marketplaces.microsoft.client import Client
 from orderbridge.marketplaces.microsoft.notes import Notes
 from orderbridge.marketplaces.microsoft.settings import Settings
-from orderbridge.marketplaces.microsoft.subscriptions import Status, key_in, mark_of, status_of, word
+from orderbridge.marketplaces.microsoft.subscriptions import Status, key_in, status_of, word
+from orderbridge.marketplaces.microsoft.terms import mark_of
 from orderbridge.marketplaces.protocol import Page, Sighting
 from orderbridge.marketplaces.reading import Document
 from orderbridge.marketplaces.surroundings import Surroundings

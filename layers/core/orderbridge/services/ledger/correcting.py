@@ -8,7 +8,8 @@ from typing import Literal
 
 from orderbridge.domain import corrections, usage
 from orderbridge.domain.corrections import Incomplete, Void
-from orderbridge.domain.meter import Meter, period_of
+from orderbridge.domain.meter import Meter
+from orderbridge.domain.months import period_of
 from orderbridge.domain.subscription import Subscription
 from orderbridge.domain.value import Value
 from orderbridge.errors import Problem

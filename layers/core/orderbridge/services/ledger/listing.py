@@ -5,7 +5,8 @@ from decimal import Decimal
 from itertools import chain, islice
 
 from orderbridge.domain.corrections import Void
-from orderbridge.domain.meter import Meter, period_of
+from orderbridge.domain.meter import Meter
+from orderbridge.domain.months import period_of
 from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.value import Value
 from orderbridge.services.ports import Ports

@@ -4,10 +4,11 @@ from datetime import datetime
 from functools import partial
 
 from orderbridge.domain import corrections, pulling, restored_usage
-from orderbridge.domain.meter import Base, Entries, Freeze, Meter, Trouble, billable, bounds, freeze, period_of
-from orderbridge.domain.outbox import OutboxEntry, SendState
+from orderbridge.domain.meter import Base, Entries, Freeze, Meter, Trouble, billable, freeze
+from orderbridge.domain.months import bounds, period_of
+from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.subscription import Subscription
-from orderbridge.domain.usage import EXACT, MAX_AGE
+from orderbridge.domain.usage import MAX_AGE
 from orderbridge.marketplaces.billing import PullsUsage, TakesReports
 from orderbridge.marketplaces.hourly import TakesHours
 from orderbridge.messages import Chore, Task
@@ -55,7 +56,7 @@ def assessed(ports: Ports, meter: Meter, subscription: Subscription) -> Meter:
     now, marketplace = ports.now(), ports.configured(subscription.marketplace)
     is_pulled = isinstance(marketplace, PullsUsage)
     meter = pulling.with_trial_included(meter, subscription) if is_pulled else meter
-    left, detail = EXACT.subtract(meter.owed, meter.frozen), None
+    left, detail = meter.unfrozen, None
     if left < 0 and not _will_fall(marketplace, meter, subscription, now):
         detail = f"{-left:f} is over-billed"
     elif left > 0 and marketplace is None:
@@ -165,7 +166,6 @@ class Draft:
     def _take(self, change: Freeze, why_replaced: str) -> None:
         self.meter, outbox = change.meter, Outbox(self._ports.table)
         for old in change.replaced:
-            closed = old.but(state=SendState.REFUSED, discarded=True, due_at=None, detail=why_replaced)
-            self._report_puts.append(outbox.put(closed, self._reports.pop(old.id).version))
+            self._report_puts.append(outbox.put(old.withdrawn(why_replaced), self._reports.pop(old.id).version))
         if change.report:
             self._report_puts.append(outbox.put(change.report))

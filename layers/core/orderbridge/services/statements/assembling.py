@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from itertools import groupby, islice
 from typing import NamedTuple, TypeVar
 
-from orderbridge.domain.meter import period_of
+from orderbridge.domain.months import period_of
 from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.statement import Account, BillingCall, MetricLine, Statement
 from orderbridge.domain.subscription import Subscription, split_id

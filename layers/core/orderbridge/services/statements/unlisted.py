@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import takewhile
 
-from orderbridge.domain.meter import period_of
+from orderbridge.domain.months import period_of
 from orderbridge.domain.outbox import Kind, OutboxEntry
 from orderbridge.domain.subscription import State
 from orderbridge.marketplaces.billing import TakesOrders

@@ -1,0 +1,117 @@
+"""A subscription during one pass of the processor: changed in memory, and stored in as few writes as is safe."""
+
+from datetime import datetime, timedelta
+
+from orderbridge.domain.job import Job
+from orderbridge.domain.search import words_of
+from orderbridge.domain.subscription import CLOSED, Entry, State, Subscription
+from orderbridge.errors import Conflict
+from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Task
+from orderbridge.services.announcing import announce
+from orderbridge.services.failed_orders import announce_failed
+from orderbridge.services.ports import Ports
+from orderbridge.storage.jobs import JobProgress, JobRequest, JobRequests
+from orderbridge.storage.search import SearchEntries
+from orderbridge.storage.subscriptions import Subscriptions
+from orderbridge.storage.table import Delete, Put
+from orderbridge.telemetry import log
+
+# If a worker dies between two writes, its subscription falls due after this long.
+LEASE = timedelta(minutes=5)
+# Moving a due time is a delete and a put in the index, so a lease with this much left is not renewed.
+_LEASE_LEFT = timedelta(minutes=3)
+
+
+class WorkingCopy:
+    """Every write raises Conflict if another worker has stored the subscription since it was read."""
+
+    def __init__(self, ports: Ports, subscription_id: str) -> None:
+        self._ports = ports
+        self._now = ports.now
+        self._subscriptions = Subscriptions(ports.table)
+        self._stored = self._subscriptions.get(subscription_id)
+        self._direct: set[str] = set()
+        self.current = self._stored.value if self._stored else Subscription(id=subscription_id, created_at=ports.now())
+
+    @property
+    def is_stored(self) -> bool:
+        return self._stored is not None
+
+    def note_direct_result(self, job: Job) -> None:
+        """The job got its result in the pass that began it, so it has no progress to delete."""
+        self._direct.add(job.id)
+
+    def forget(self) -> None:
+        if self._stored:
+            self._subscriptions.forget(self._stored)
+
+    def save(self, *also: Put, always: bool = False) -> None:
+        if always or also or self._stored is None or self.current != self._stored.value:
+            now, due_at = self._now(), self.current.due_at
+            leased = due_at and now + _LEASE_LEFT <= due_at <= now + LEASE
+            self._write(self.current.but(due_at=due_at if leased else now + LEASE), *also)
+
+    def save_intent(self, request: JobRequest) -> None:
+        """The request goes first, because it means nothing until the subscription names its job."""
+        requests = JobRequests(self._ports.table)
+        try:
+            requests.store(request)
+        except Conflict:
+            # Another worker's, which may have been sent. Only the one that stores the job may replace it.
+            self.save(requests.put(request, unconditional=True))
+        else:
+            self.save()
+
+    def rest(self, until: datetime | None) -> None:
+        """Store the outcome of the pass, with the time of the next."""
+        before = self._stored.value if self._stored else None
+        if (
+            before
+            and before == self.current
+            and not before.unpublished
+            and _still_good(before.due_at, until, self._now())
+        ):
+            return
+        if self.current.entries > (before.entries if before else 0):
+            self.save()
+        if self._ports.config.metrics and any(map(_ends_service, self.current.unpublished)):
+            self._ports.queues.task(Task(Chore.CLOSE_USAGE, self.current.id))
+        if announce_failed(self._ports, self.current) and announce(self._ports, self.current):
+            self.current = self.current.but(unpublished=())
+        else:
+            until = min(self._now() + LEASE, until or self._now() + LEASE)
+        self._write(self.current.but(due_at=until))
+        if until and (delay := (until - self._now()).total_seconds()) <= MAX_DELAY_SECONDS:
+            self._ports.queues.task(Task(Chore.WAKE, self.current.id), delay)
+
+    def _write(self, subscription: Subscription, *also: Put | Delete) -> None:
+        before = self._stored.value if self._stored else None
+        was, stays = (each.job.id if each and each.job else None for each in (before, subscription))
+        if was and was != stays and was not in self._direct:
+            also = (*also, Delete(JobProgress.key(was)))
+        subscription = self._entered_in_search(before, subscription)
+        self._stored = self._subscriptions.save(self._stored, subscription, *also)
+        self.current = subscription
+        for entry in subscription.unpublished:
+            if entry.number > (before.entries if before else 0):
+                log.info("Recorded", event=entry.event, state=entry.state, by=entry.by)
+
+    def _entered_in_search(self, before: Subscription | None, after: Subscription) -> Subscription:
+        """Before the subscription is stored, so that a pass that fails in between makes the same changes again."""
+        entries, words, old = (
+            SearchEntries(self._ports.table),
+            words_of(after),
+            words_of(before) if before else frozenset[str](),
+        )
+        entries.add(after.id, words - old if before and before.searchable else words)
+        entries.remove(after.id, old - words)
+        return after.but(searchable=after.known)
+
+
+def _ends_service(entry: Entry) -> bool:
+    return entry.event == "kept" or (entry.is_transition and entry.state in {*CLOSED, State.DEPROVISIONING})
+
+
+def _still_good(due_at: datetime | None, until: datetime | None, now: datetime) -> bool:
+    """Whether the stored due time will do, which spares a repeated hint its write."""
+    return due_at == until or (due_at is not None and until is not None and now + LEASE < due_at <= until)
