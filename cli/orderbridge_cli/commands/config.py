@@ -3,6 +3,7 @@
 import typer
 
 from orderbridge.marketplaces import registry
+from orderbridge.settings import SignupSettings
 from orderbridge_cli import config_file, output
 from orderbridge_cli.commands.options import ConfigPath, Encoding, connected
 from orderbridge_cli.connection import Connection
@@ -29,6 +30,8 @@ def push(connection: Connection, config: ConfigPath = config_file.DEFAULT) -> No
     for name, settings in loaded.config.marketplaces.items():
         if registry.has_receiver(settings.kind):
             output.say(f"  {name} calls {connection.url}/webhooks/{name}")
+        if isinstance(settings, SignupSettings):
+            output.say(f"  {name} sends its buyers to {connection.url}/landing/{name}")
     for each in marketplace_access.checks(stack, loaded.config):
         if each.verdict != "ok":
             output.warn(f"{each.name}: {each.detail}. {each.fix}")
