@@ -39,11 +39,13 @@ class Api:
 
     def every(self, path: str, **query: object) -> Iterator[Any]:
         """The items of every page of a list."""
-        page = self.get(path, **query)
-        yield from page["items"]
-        while page["cursor"]:
-            page = self.get(path, **query, cursor=page["cursor"])
+        for page in self.pages(path, **query):
             yield from page["items"]
+
+    def pages(self, path: str, **query: object) -> Iterator[Any]:
+        yield (page := self.get(path, **query))
+        while page["cursor"]:
+            yield (page := self.get(path, **query, cursor=page["cursor"]))
 
     def post(self, path: str, body: object = None, *, idempotency_key: str | None = None, **query: object) -> Any:
         if (key := idempotency_key) and not (key.isascii() and key.isprintable() and key == key.strip()):

@@ -2,6 +2,7 @@
 
 import sys
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -91,7 +92,7 @@ def _with_lines(action: str, explanation: str) -> None:
         _act(connection.api, subscription, action, body, _Manner(idempotency_key, dry_run, yes, as_json))
 
 
-def _with_costs(action: str, explanation: str) -> None:
+def _with_costs(action: str, explanation: str) -> Callable[..., None]:
     @app.command(action, help=explanation)
     @connected
     def command(
@@ -110,10 +111,12 @@ def _with_costs(action: str, explanation: str) -> None:
         body = read_json(lines, encoding) if lines else []
         _act(connection.api, subscription, action, body, _Manner(idempotency_key, dry_run, yes, as_json))
 
+    return command
+
 
 _with_lines("invoice", "Issue an invoice now.")
 _with_lines("proceeds", "Declare money that you collected yourself.")
-_with_costs("recurring-costs", "Set the lines that every invoice carries.")
+recurring_costs = _with_costs("recurring-costs", "Set the lines that every invoice carries.")
 _with_costs("oneshot-costs", "Set the lines that only the next invoice carries.")
 
 

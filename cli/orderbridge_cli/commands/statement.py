@@ -68,9 +68,7 @@ def statement(
 
 
 def fetch(api: Api, period: str) -> Statement:
-    pages = [api.get(path := f"/v1/statements/{period}")]
-    while cursor := pages[-1]["cursor"]:
-        pages.append(api.get(path, cursor=cursor))
+    pages = list(api.pages(f"/v1/statements/{period}"))
     items = (Account.model_validate(item) for page in pages for item in page["items"])
     return Statement.of(period, items, pages[0]["notes"])
 

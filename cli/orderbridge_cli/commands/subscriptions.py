@@ -1,4 +1,4 @@
-"""Looking at subscriptions, and telling them what to do."""
+"""`orderbridge subscriptions`: finding and showing them."""
 
 import sys
 from enum import StrEnum
@@ -11,13 +11,17 @@ import typer
 from orderbridge.domain.subscription import State
 from orderbridge_cli import output
 from orderbridge_cli.api_client import segment
-from orderbridge_cli.commands import ledger, statement
-from orderbridge_cli.commands.options import AsJson, Note, SubscriptionId, connected, noted
+from orderbridge_cli.commands import statement
+from orderbridge_cli.commands.interventions import app as verbs
+from orderbridge_cli.commands.interventions import approve, end, poll, reject, retry, set_url, sync
+from orderbridge_cli.commands.options import AsJson, SubscriptionId, connected
 from orderbridge_cli.connection import Connection
 from orderbridge_cli.tables import subscription_csv
 
+# The first release had the commands of `interventions` here.
+__all__ = ["COLUMNS", "app", "approve", "end", "poll", "reject", "retry", "row", "set_url", "sync", "verbs"]
+
 app = typer.Typer(help="Find and show subscriptions.", no_args_is_help=True)
-verbs = typer.Typer()
 
 COLUMNS = ("Subscription", "State", "Customer", "Attention")
 _OPTIONAL = ("plan_name", "kept_until")
@@ -111,119 +115,6 @@ def show(
         output.print_table(columns, map(_status_row, _statuses(connection, path)))
 
 
-@verbs.command()
-@connected
-def approve(connection: Connection, subscription: SubscriptionId, as_json: AsJson = False, note: Note = None) -> None:
-    """Let an order that awaits approval or sign-up go on."""
-    _tell(connection, subscription, "approve", noted(note), as_json)
-
-
-@verbs.command()
-@connected
-def reject(
-    connection: Connection,
-    subscription: SubscriptionId,
-    reason: Annotated[str, typer.Option(help="The customer sees this.")],
-    as_json: AsJson = False,
-    note: Note = None,
-) -> None:
-    """Refuse an order that is not delivered yet, or a change that is stuck."""
-    _tell(connection, subscription, "reject", {"reason": reason} | noted(note), as_json)
-
-
-@verbs.command()
-@connected
-def retry(
-    connection: Connection,
-    subscription: Annotated[str | None, typer.Argument(metavar="[SUBSCRIPTION]", help="Such as desire:2388.")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Every held subscription, a few at a time.")] = False,
-    marketplace: Annotated[str | None, typer.Option(help="With --all: only those of this marketplace.")] = None,
-    as_json: AsJson = False,
-    note: Note = None,
-) -> None:
-    """Resume a step that is held or waiting for a retry."""
-    if everything == (subscription is not None):
-        raise typer.BadParameter("give either a subscription or --all")
-    if marketplace is not None and not (everything and marketplace):
-        raise typer.BadParameter("takes a marketplace's name, and goes with --all", param_hint="--marketplace")
-    if subscription is None:
-        reply = connection.api.post("/v1/retry", noted(note), marketplace=marketplace)
-        output.print_done(reply, "Queued. Follow it with `orderbridge status`.", as_json=as_json)
-        return
-    if not connection.api.get(f"/v1/subscriptions/{segment(subscription)}")["attention"]:
-        output.warn("No step of it has failed. It will only be looked at again.")
-    _tell(connection, subscription, "retry", noted(note), as_json)
-
-
-@verbs.command()
-@connected
-def set_url(
-    connection: Connection, subscription: SubscriptionId, url: str, as_json: AsJson = False, note: Note = None
-) -> None:
-    """Change the address at which the customer reaches the tenant."""
-    _tell(connection, subscription, "set-url", {"url": url} | noted(note), as_json)
-
-
-@verbs.command()
-@connected
-def end(
-    connection: Connection,
-    subscription: SubscriptionId,
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
-    as_json: AsJson = False,
-    note: Note = None,
-) -> None:
-    """Remove the tenant and end the subscription. Cancel it at the marketplace too, or its billing goes on."""
-    ledger.warn_of_unbilled(connection.api, subscription)
-    if not yes:
-        typer.confirm(f"Remove the tenant of {subscription}? This cannot be undone.", abort=True, err=True)
-    _tell(connection, subscription, "end", noted(note), as_json)
-
-
-@verbs.command()
-@connected
-def erase(
-    connection: Connection,
-    subscription: SubscriptionId,
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
-    as_json: AsJson = False,
-    note: Note = None,
-) -> None:
-    """Remove a closed subscription's personal data for good. Ids and billed figures stay, and so does --note."""
-    if not yes and sys.stdin.isatty():
-        name = connection.api.get(f"/v1/subscriptions/{segment(subscription)}")["customer"]["name"]
-        whose = output.plain(f"{subscription} ({name})" if name else subscription)
-        typer.confirm(f"Erase the personal data of {whose}? This cannot be undone.", abort=True, err=True)
-    _tell(connection, subscription, "erase", noted(note), as_json)
-
-
-@verbs.command()
-@connected
-def sync(
-    connection: Connection,
-    subscription: Annotated[str, typer.Argument(help="Such as desire:2388; with --order-number, just ava.")],
-    order_number: Annotated[str | None, typer.Option(help="An AVAplace order number.")] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Look at one order now, whether or not it is known yet."""
-    marketplace, _, key = subscription.partition(":")
-    reply = connection.api.post(
-        f"/v1/marketplaces/{segment(marketplace)}/sync", {"id": key, "order_number": order_number}
-    )
-    _queued(reply, reply["subscription"], as_json)
-
-
-@verbs.command()
-@connected
-def poll(
-    connection: Connection,
-    full: Annotated[bool, typer.Option("--full", help="Read the whole of each list.")] = False,
-    as_json: AsJson = False,
-) -> None:
-    """Poll every marketplace now, and retry now all that waits for a retry."""
-    output.print_done(connection.api.post("/v1/poll", full=full), "The poll is queued.", as_json=as_json)
-
-
 def _print_history(history: list[dict[str, Any]]) -> None:
     said = ["detail", *(["note"] if any(each.get("note") for each in history) else [])]
     lines = [
@@ -257,13 +148,3 @@ def _value(subscription: dict[str, Any], name: str) -> object:
 
 def _utc(timestamp: str) -> str:
     return f"{output.moment(timestamp)} UTC"
-
-
-def _tell(connection: Connection, subscription: str, verb: str, body: object, as_json: bool) -> None:
-    _queued(connection.api.post(f"/v1/subscriptions/{segment(subscription)}/{verb}", body), subscription, as_json)
-
-
-def _queued(reply: object, subscription: str, as_json: bool) -> None:
-    output.print_done(
-        reply, f"Queued. Follow it with `orderbridge subscriptions show {subscription}`.", as_json=as_json
-    )

@@ -11,7 +11,7 @@ import typer
 
 from orderbridge_cli import output
 from orderbridge_cli.api_client import Api
-from orderbridge_cli.commands import ledger, outbox
+from orderbridge_cli.commands import corrections, ledger, outbox
 from orderbridge_cli.commands.ledger import flush as flush
 from orderbridge_cli.commands.ledger import show as show
 from orderbridge_cli.commands.options import AsJson, Encoding, connected
@@ -24,6 +24,7 @@ from orderbridge_cli.usage_files.spool import Spool
 
 app = typer.Typer(help="The usage ledger.", no_args_is_help=True)
 app.add_typer(ledger.app)
+app.add_typer(corrections.app)
 app.command("resolve", help="Settle reports that are unknown or refused. `outbox list` shows them.")(outbox.resolve)
 
 _BATCH = 100

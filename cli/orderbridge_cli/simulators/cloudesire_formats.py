@@ -1,9 +1,9 @@
 """How Cloudesire writes a subscription, and what it takes as a line or a credential."""
 
-import calendar
 from datetime import datetime
 
 from orderbridge_cli.simulators.base import Document
+from orderbridge_cli.simulators.dates import months_after
 
 _COST_FIELDS = {"description", "identifier", "price", "quantity", "unit"}
 _TAGS_SINCE = 20221124
@@ -26,13 +26,11 @@ def billing_period(subscription: Document, timestamp: str) -> Document:
     except (KeyError, TypeError, ValueError):
         return {}
     bought, length = bought.replace(tzinfo=bought.tzinfo or now.tzinfo), subscription.get("billingPeriod") or 1
-    start, year, month = bought, bought.year, bought.month
-    while True:
-        year, month = year + (month + length - 1) // 12, (month + length - 1) % 12 + 1
-        end = bought.replace(year=year, month=month, day=min(bought.day, calendar.monthrange(year, month)[1]))
-        if end > now:
-            return {"billingPeriodStart": start.isoformat(), "billingPeriodEnd": end.isoformat()}
-        start = end
+    months = length
+    while (end := months_after(bought, months)) <= now:
+        months += length
+    start = months_after(bought, months - length)
+    return {"billingPeriodStart": start.isoformat(), "billingPeriodEnd": end.isoformat()}
 
 
 def flaw_in_lines(lines: list[Document], api_version: int, *, issued_now: bool) -> str | None:

@@ -1,1 +1,1 @@
-"""Laying a table out as lines of text."""
+"""Laying things out as tables."""

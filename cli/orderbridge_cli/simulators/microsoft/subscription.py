@@ -1,12 +1,12 @@
 """One subscription at Microsoft: its status, its term and its operations, and what time does to them."""
 
-import calendar
 import uuid
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from orderbridge.exact_json import timestamp
 from orderbridge_cli.simulators.base import Document
+from orderbridge_cli.simulators.dates import months_after
 from orderbridge_cli.simulators.microsoft.offer import OFFER, PUBLISHER
 
 PENDING, SUBSCRIBED, SUSPENDED, UNSUBSCRIBED = "PendingFulfillmentStart", "Subscribed", "Suspended", "Unsubscribed"
@@ -143,9 +143,7 @@ class Subscription:
 
     def _begin_term(self, start: datetime) -> None:
         months = int(self.term_unit[1:-1]) * (12 if self.term_unit.endswith("Y") else 1)
-        year, month = divmod(start.year * 12 + start.month - 1 + months, 12)
-        day = min(start.day, calendar.monthrange(year, month + 1)[1])
-        self.terms.append((start, _midnight(start).replace(year=year, month=month + 1, day=day)))
+        self.terms.append((start, months_after(_midnight(start), months)))
 
 
 def _quantity(seats: int | None) -> Document:
