@@ -14,7 +14,6 @@ import pytest
 from dotenv import dotenv_values
 
 from orderbridge.config import Config
-from orderbridge.marketplaces.registry import KINDS
 from orderbridge_cli.config_file import as_toml
 from orderbridge_cli.sandbox import session, stand_ins
 from orderbridge_cli.simulators.base import Standing
@@ -157,7 +156,7 @@ def test_simulating_keeps_the_vendors_rules_and_keys_and_signs_with_the_files_se
     assert (said.count("Buy at"), keys["PROVISIONER_SECRET"] in said) == (1, False)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [each.kind for each in SIMULATORS.values()])
 def test_every_file_that_init_writes_can_be_simulated_and_names_only_loopback(cli, tmp_path, kind):
     cli("init", tmp_path, "-m", kind)
     with stand_ins.simulated(tmp_path / "orderbridge.toml") as around:

@@ -51,7 +51,7 @@ def demo(
     output.say("Deploying template.yaml on MiniStack, with IAM enforced. The marketplaces are simulated.")
     quick = {"retry": runner.QUICK_RETRIES}
     with _interruptible(), session.simulated() as around, session.sandbox(around.configuration | quick) as box:
-        api, began = around.connect(box.api_url), datetime.now(UTC)
+        api, began = around.connect(box.api_url, box.stack), datetime.now(UTC)
         passed = runner.play(api, around, runner.STORIES)
         runner.print_statements(api, began)
         if passed:
@@ -110,7 +110,7 @@ def sandbox(
             around = stack.enter_context(stand_ins.simulated(file, encoding) if simulate else session.simulated())
             configuration = around.configuration | {"provisioner": around.configuration["provisioner"] | own}
             box, key = stack.enter_context(session.sandbox(configuration, port)), ADMIN_KEY
-            around.connect(box.api_url)
+            around.connect(box.api_url, box.stack)
             copy = box.emulator.folder / config_file.DEFAULT
             copy.write_text(config_file.as_toml(configuration), "utf-8")
             output.say(f"Configuration: {copy}")
@@ -152,7 +152,7 @@ def invoke(
         if in_sandbox:
             around = stack.enter_context(session.simulated())
             box = stack.enter_context(session.sandbox(around.configuration))
-            around.connect(box.api_url)
+            around.connect(box.api_url, box.stack)
             environment = box.emulator.aws_environment | box.stack.environment()
         else:
             chosen = {"AWS_PROFILE": connection.target.profile, "AWS_DEFAULT_REGION": connection.target.region}
