@@ -12,7 +12,9 @@ import pytest
 import typer
 from openapi_spec_validator import validate
 
+from orderbridge import config
 from orderbridge.domain.job import Operation
+from orderbridge.marketplaces import registry
 from orderbridge.provisioner import checked_reply
 from orderbridge_cli import config_file, main, openapi
 from orderbridge_cli.config_file import as_toml
@@ -150,3 +152,12 @@ def test_the_env_file_sets_exactly_what_the_template_declares():
     holders = [TEMPLATE["Globals"]["Function"], *(each["Properties"] for each in TEMPLATE["Resources"].values())]
     declared = {name for each in holders for name in each.get("Environment", {}).get("Variables", {})}
     assert set(json.loads((ROOT / "env.json").read_text())["Parameters"]) == declared
+
+
+def test_every_setting_is_named_on_a_page():
+    def keys(model):
+        schema = model.model_json_schema()
+        return {key for each in (schema, *schema.get("$defs", {}).values()) for key in each.get("properties", ())}
+
+    words = {word for page in PAGES for word in re.findall(r"\w+", page.read_text())}
+    assert keys(config._Common).union(*(keys(registry.settings_model(kind)) for kind in registry.KINDS)) <= words
