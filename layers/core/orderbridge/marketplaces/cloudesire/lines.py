@@ -41,8 +41,9 @@ class CostLine(Input):
         """Its own lines nest the price, the VAT and the currency under `price`."""
         if not (isinstance(line, dict) and isinstance(price := line.get("price"), dict)):
             return line
-        if line.get("currency") and line["currency"] != price.get("currency", line["currency"]):
-            raise ValueError("the currency is given twice, and differs")
+        for name, value in price.items():
+            if name != "price" and line.get(name) not in (None, value):
+                raise ValueError(f"the {name[:50]} is given twice, and differs")
         return line | price
 
 
