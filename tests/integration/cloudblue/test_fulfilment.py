@@ -108,6 +108,14 @@ def test_an_order_that_cannot_be_read_is_named_and_stops_no_other(world, cloudbl
     assert (len(provisioner.tenants), bad in str(world.api.get("/v1/status")["polls"])) == (3, False)
 
 
+@pytest.mark.parametrize("attributes", [{}, "", [None]])
+def test_an_order_with_misshapen_attributes_is_fulfilled_and_stops_no_other(world, cloudblue, provisioner, attributes):
+    keys = [cloudblue.purchase("Acme") for _ in range(3)]
+    cloudblue.orders_of[keys[1]][0]["orderAttributes"] = attributes
+    world.poll()
+    assert provisioner.tenants == {f"blue:{key}" for key in keys}
+
+
 def test_a_switch_to_a_fulfilled_plan_makes_the_tenant(world, cloudblue, provisioner):
     (key,) = sell(cloudblue, OTHER_PLAN)
     world.poll()

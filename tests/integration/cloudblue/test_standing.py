@@ -210,3 +210,11 @@ def test_an_upgrade_gives_a_job_only_to_a_tenant_that_is_wrong(world, cloudblue,
     world.command(f"blue:{right}", "retry")
     assert [jobs(world, each) for each in (right, ended, blank)] == [[], ["deprovision"], ["change"]]
     assert terms(world, [blank]) == [(PLAN, 3)]
+
+
+@pytest.mark.parametrize("trial", ["", {"days": 14}])
+def test_a_misshapen_row_among_those_on_hold_hides_no_other(world, cloudblue, key, trial):
+    (strangers,) = cloudblue.place(sales_request(1, plans=[OTHER_PLAN]))["bssSubscriptions"]
+    cloudblue.subscriptions[strangers]["trial"] = trial
+    cloudblue.hold(strangers)
+    assert after(world, cloudblue.hold, key) == ["suspend"]

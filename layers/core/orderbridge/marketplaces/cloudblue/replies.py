@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AliasPath, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr
 from pydantic.alias_generators import to_camel
 
-from orderbridge.marketplaces.reading import as_text, moment, number, text
+from orderbridge.marketplaces.reading import as_text, moment, number, objects, text
 
 
 def _amount(value: object) -> Decimal | None:
@@ -20,6 +20,13 @@ def _label(value: object) -> str | None:
     return text(value, "en_US", *value) if isinstance(value, dict) else as_text(value)
 
 
+def _flag(value: object) -> bool:
+    return str(value).lower() in {"true", "1"}
+
+
+# These take any value, since one row that is refused would make its whole list unreadable.
+Flag = Annotated[bool, BeforeValidator(_flag)]
+Objects = Annotated[list[dict[str, Any]], BeforeValidator(lambda value: objects({"rows": value}, "rows"))]
 Money = Annotated[Decimal | None, BeforeValidator(_amount)]
 Text = Annotated[str | None, BeforeValidator(_label)]
 Time = Annotated[datetime | None, BeforeValidator(lambda value: moment({"time": value}, "time"))]
@@ -51,8 +58,8 @@ class Account(Reply):
 class ServicePlan(Reply):
     aps_id: ApsId
     name: Text = None
-    subscription_periods: list[dict[str, Any]] = Field(default_factory=list)
-    resource_rates: list[dict[str, Any]] = Field(default_factory=list)
+    subscription_periods: Objects = Field(default_factory=list)
+    resource_rates: Objects = Field(default_factory=list)
 
 
 class PaymentMethod(Reply):
@@ -60,7 +67,7 @@ class PaymentMethod(Reply):
     name: Text = None
     type: Text = None
     status: Text = None
-    default_method: bool = False
+    default_method: Flag = False
 
 
 class BssSubscription(Reply):
@@ -69,7 +76,7 @@ class BssSubscription(Reply):
     name: Text = None
     status: Text = None
     service_status: Text = None
-    trial: bool = False
+    trial: Flag = False
     expiration_date: Time = None
 
 
@@ -132,5 +139,5 @@ class Order(_Priced):
     end_customer_name: Text = None
     creation_time: Time = None
     order_date: Time = None
-    order_attributes: list[dict[str, Any]] = Field(default_factory=list)
+    order_attributes: Objects = Field(default_factory=list)
     bss_subscriptions: list[str] = Field(default_factory=list)
