@@ -9,6 +9,8 @@ from tests.support.effects import Crash
 from tests.support.world import BREAKDOWNS
 
 PAGE = "<!DOCTYPE html><html><body>Be right back</body></html>"
+MOST_ALIKE = 3
+"""With no limit, the copies of a message that has to wait would multiply into hundreds."""
 # What the caller sees, and whether the call may have taken effect all the same.
 ANYWHERE = {"crash": (Crash, True)}
 AWS = ANYWHERE | {"throttling": (OSError, False), "lost AWS reply": (OSError, True)}
@@ -83,7 +85,8 @@ class Faults:
     def shake_queues(self):
         chance = self._chance
         for queue in (self._world.queues.hints, self._world.queues.tasks):
-            copies = [each.copy() for each in queue if chance.random() < 0.1]
+            alike = Counter(each.body for each in queue)
+            copies = [each.copy() for each in queue if alike[each.body] < MOST_ALIKE and chance.random() < 0.1]
             kept = [each for each in queue if chance.random() > 0.05]
             self.injected.update({"repeated message": len(copies), "dropped message": len(queue) - len(kept)})
             queue[:] = kept + copies
