@@ -15,6 +15,7 @@ from botocore.validate import ParamValidator
 from orderbridge_cli.simulators.aws import protocol
 from orderbridge_cli.simulators.aws.api import Aws
 from orderbridge_cli.simulators.aws.product import OTHER_OFFER, PRODUCT_CODE, PRODUCT_ID
+from orderbridge_cli.simulators.aws.sts import ROLE_ARN
 from orderbridge_cli.simulators.base import Standing
 from orderbridge_cli.simulators.server import Server
 from tests.support.memory import Clock
@@ -23,6 +24,7 @@ METERING, ENTITLEMENT, AGREEMENT = protocol.SERVICES
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 SELLING = {"PartyType": "Proposer", "AgreementType": "PurchaseAgreement"}
 COMMON_ERRORS = {"ValidationException", "InvalidSignatureException", "MissingAuthenticationTokenException"}
+COMMON_ERRORS |= {"AccessDeniedException", "ExpiredTokenException"}
 session = cache(botocore.session.get_session)
 
 
@@ -78,7 +80,8 @@ class Seller:
 
     def _handle(self, request):
         response = self.aws.handle(request)
-        self.replies.append((protocol.operation_of(request), response))
+        if "X-Amz-Target" in request.headers:
+            self.replies.append((protocol.operation_of(request), response))
         return response
 
 
@@ -317,6 +320,28 @@ def test_an_unknown_agreement_and_a_denied_operation_are_errors_and_no_violation
     with fails("AccessDeniedException"):
         seller.licence_status(aws.purchase("Acme"))
     assert aws.violations == []
+
+
+def test_a_stack_in_another_account_gets_in_as_the_role_for_an_hour(seller, aws):
+    aws.sts.stack_account = "999999999999"
+    assert seller.call("sts", "get_caller_identity")["Account"] == "999999999999"
+    with fails("AccessDeniedException"):
+        seller.entitlements()
+    with fails("AccessDenied"):
+        seller.call("sts", "assume_role", RoleArn=f"{ROLE_ARN}-other", RoleSessionName="test")
+    keys = seller.call("sts", "assume_role", RoleArn=ROLE_ARN, RoleSessionName="test")["Credentials"]
+    as_role = session().create_client(
+        ENTITLEMENT,
+        "us-east-1",
+        endpoint_url=aws.base_url,
+        aws_access_key_id=keys["AccessKeyId"],
+        aws_secret_access_key=keys["SecretAccessKey"],
+        aws_session_token=keys["SessionToken"],
+    )
+    assert as_role.get_entitlements(ProductCode=PRODUCT_CODE)["Entitlements"] == []
+    seller.clock.moment = keys["Expiration"]
+    with fails("ExpiredTokenException"):
+        as_role.get_entitlements(ProductCode=PRODUCT_CODE)
 
 
 @pytest.mark.parametrize(("is_duplicate", "retry"), [(False, "Success"), (True, "DuplicateRecord")])

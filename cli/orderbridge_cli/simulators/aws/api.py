@@ -16,6 +16,7 @@ from orderbridge_cli.simulators.aws.product import PRODUCT_CODE, PRODUCT_ID, cod
 from orderbridge_cli.simulators.aws.protocol import Misuse, ServiceError
 from orderbridge_cli.simulators.aws.search import search
 from orderbridge_cli.simulators.aws.shop import Shop
+from orderbridge_cli.simulators.aws.sts import Sts
 from orderbridge_cli.simulators.base import Document, Refuse, View, reply
 
 _ENTITLEMENT_FILTERS = {
@@ -33,6 +34,7 @@ class Aws(Shop):
         super().__init__(*args)
         self.metering = Metering(self)
         self.pages = Pages()
+        self.sts = Sts(self.now, self.violations)
         self.denied: set[str] = set()
         """Operations that the caller may not use."""
         self._operations: dict[str, Callable[[Document], Document]] = {
@@ -68,11 +70,14 @@ class Aws(Shop):
             return self.metering.free_hours(self.chain(key).current.licence, dimension)
 
     def _call(self, request: httpx.Request) -> httpx.Response:
+        if request.headers.get("Content-Type", "").startswith("application/x-www-form-urlencoded"):
+            return self.sts.handle(request)
         content_type = "application/x-amz-json-1.1"
         try:
             operation = protocol.operation_of(request)
             content_type = protocol.content_type(operation)
-            protocol.check_signature(request, operation)
+            protocol.check_signature(request, operation.service_model.signing_name)
+            self.sts.authorize(request)
             if operation.name in self.denied:
                 action = f"aws-marketplace:{operation.name}"
                 raise ServiceError("AccessDeniedException", f"The caller is not authorized to perform: {action}")

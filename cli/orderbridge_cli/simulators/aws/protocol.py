@@ -65,18 +65,19 @@ def content_type(operation: Any) -> str:
     return f"application/x-amz-json-{operation.metadata['jsonVersion']}"
 
 
-def check_signature(request: httpx.Request, operation: Any) -> None:
+def check_signature(request: httpx.Request, name: str) -> None:
     """Its form and its scope. The caller's secret is not known here, so the digest is not computed again."""
     if "Authorization" not in request.headers:
         raise Misuse("MissingAuthenticationTokenException", "The request is not signed")
     if not (match := _SIGNATURE.fullmatch(request.headers["Authorization"])):
         raise Misuse("IncompleteSignatureException", "The Authorization header is not one of Signature Version 4")
     day, region, service, headers = match.groups()
-    if (region, service) != (REGION, name := operation.service_model.signing_name):
+    if (region, service) != (REGION, name):
         raise Misuse("InvalidSignatureException", f"The credential must be scoped to {REGION} and {name}")
     signed = set(headers.split(";"))
-    if not {"host", "x-amz-date", "x-amz-target"} <= signed <= set(request.headers):
-        raise Misuse("InvalidSignatureException", "The host, date and target must be signed, and all signed be sent")
+    sent = set(request.headers)
+    if not {"host", "x-amz-date"} | (sent & {"x-amz-target", "x-amz-security-token"}) <= signed <= sent:
+        raise Misuse("InvalidSignatureException", "Host and X-Amz headers must be signed, and signed ones be sent")
     if not request.headers["X-Amz-Date"].startswith(day):
         raise Misuse("InvalidSignatureException", "The credential is for another day than X-Amz-Date")
 
