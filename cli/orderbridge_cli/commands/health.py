@@ -12,7 +12,6 @@ from orderbridge_cli.commands.options import AsJson, ConfigSource, connected
 from orderbridge_cli.connection import Connection
 
 app = typer.Typer()
-app.add_typer(restore.app, name="restore")
 dead_letters = typer.Typer(help="Messages that failed too often.", no_args_is_help=True)
 
 _GROUPS = {

@@ -116,7 +116,7 @@ def _what(entry: dict[str, Any]) -> str:
 
 
 def _sent(entry: dict[str, Any]) -> str:
-    return str(entry["sent_at"] or "")[:19].replace("T", " ")
+    return output.moment(entry["sent_at"] or "")
 
 
 def _state(entry: dict[str, Any]) -> str:

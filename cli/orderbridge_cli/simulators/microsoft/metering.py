@@ -7,6 +7,7 @@ from decimal import Decimal
 import httpx
 
 from orderbridge_cli.simulators.base import Document, View, body_of, reply
+from orderbridge_cli.simulators.dates import hour_of
 from orderbridge_cli.simulators.microsoft.offer import OFFER
 from orderbridge_cli.simulators.microsoft.shop import Shop
 from orderbridge_cli.simulators.microsoft.subscription import SUBSCRIBED, UNSUBSCRIBED, Subscription, guid
@@ -30,7 +31,7 @@ class Metering:
         }
 
     def free_hours(self, subscription: Subscription, dimension: str) -> list[datetime]:
-        hours = [_hour(self._shop.now()) - timedelta(hours=back) for back in range(24)]
+        hours = [hour_of(self._shop.now()) - timedelta(hours=back) for back in range(24)]
         free = [hour for hour in hours if (subscription.id, dimension, hour) not in self.accepted]
         return [hour for hour in free if _is_billable(subscription, hour)]
 
@@ -56,7 +57,7 @@ class Metering:
             self._shop.violations.append(flaw[1])
         if refusal := flaw or self._obstacle(event):
             return result | {"status": refusal[0], "error": {"code": refusal[0], "message": refusal[1]}}
-        slot = event["resourceId"], event["dimension"], _hour(_time(event["effectiveStartTime"]))
+        slot = event["resourceId"], event["dimension"], hour_of(_time(event["effectiveStartTime"]))
         if first := self.accepted.get(slot):
             conflict = {"code": "Conflict", "message": "This hour has an event already"}
             earlier = {"acceptedMessage": first | {"status": "Duplicate"}}
@@ -88,7 +89,7 @@ class Metering:
         if not _is_billable(subscription, time):
             return "ResourceNotActive", "The subscription is not active, or was not at that time"
         # Which plan an hour takes around a change is not documented, so any from that hour on will do.
-        if event["planId"] not in subscription.plans_since(_hour(time)):
+        if event["planId"] not in subscription.plans_since(hour_of(time)):
             return "BadArgument", "The subscription is not on that plan"
         if event["dimension"] not in self._shop.plans[event["planId"]].dimensions:
             return "InvalidDimension", "The plan has no such dimension"
@@ -128,7 +129,7 @@ class Metering:
 
 
 def _is_billable(subscription: Subscription, time: datetime) -> bool:
-    if not subscription.activated_at or _hour(time) < _hour(subscription.activated_at):
+    if not subscription.activated_at or hour_of(time) < hour_of(subscription.activated_at):
         return False
     if subscription.status == UNSUBSCRIBED and subscription.stopped_at:
         return time <= subscription.stopped_at
@@ -138,7 +139,3 @@ def _is_billable(subscription: Subscription, time: datetime) -> bool:
 def _time(text: str) -> datetime:
     moment = datetime.fromisoformat(text)
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
-def _hour(moment: datetime) -> datetime:
-    return moment.replace(minute=0, second=0, microsecond=0)
