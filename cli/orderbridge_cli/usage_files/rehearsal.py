@@ -73,7 +73,7 @@ def _ask(api: Api, spool: Spool, refused: Findings, duplicates: Findings) -> Cou
             if status == Status.DUPLICATE:
                 duplicates.add(f"row {event.place}: is a duplicate: {reason}")
             elif status != Status.ACCEPTED:
-                # The stack gives the first reason alone.
+                # The stack judges the time last, and only if all else is right.
                 late = not reason.startswith("time") and event.time and _untimely(event.time, now)
                 about = f"row {event.place} ({event.subscription}, {event.metric})"
                 refused.add(f"{about}: would be rejected: {reason}{f'; {late}' if late else ''}")

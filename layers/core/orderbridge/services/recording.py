@@ -57,7 +57,8 @@ def record(ports: Ports, documents: Sequence[object], *, dry_run: bool = False) 
         if (subscription := subscriptions.get(event.subscription)) and subscription.known:
             candidates.append(_Candidate(index, event, subscription, event.time or now))
         else:
-            verdicts[index] = _rejected(event.id, "subscription: is unknown")
+            also = _unknown_metric(ports, event) if dry_run else None
+            verdicts[index] = _rejected(event.id, "subscription: is unknown" + (f"; {also}" if also else ""))
     if dry_run:
         verdicts |= _judged(ports, candidates)[0]
     for group in () if dry_run else _transactions(candidates):
@@ -140,8 +141,8 @@ def _judge(ports: Ports, candidate: _Candidate, earlier: Counted | None) -> Verd
         return Verdict(id=event.id, status=Status.DUPLICATE, reason="it was voided" if earlier.void else None)
     if earlier:
         return Verdict(id=event.id, status=Status.CONFLICT, reason="id: was recorded with other content")
-    if event.metric not in ports.config.metrics and event.metric not in ports.configs.recheck().metrics:
-        return _rejected(event.id, "metric: is not in the configuration")
+    if reason := _unknown_metric(ports, event):
+        return _rejected(event.id, reason)
     limit = ports.config.metrics[event.metric].max_quantity
     if limit is not None and event.quantity > limit:
         return _rejected(event.id, f"quantity: is more than metrics.{event.metric}.max_quantity, which is {limit:f}")
@@ -150,6 +151,11 @@ def _judge(ports: Ports, candidate: _Candidate, earlier: Counted | None) -> Verd
     if reason := refusal(ports, name):
         return _rejected(event.id, f"subscription: {reason}")
     return Verdict(id=event.id, status=Status.ACCEPTED, reason=obstacle(ports, name))
+
+
+def _unknown_metric(ports: Ports, event: UsageEvent) -> str | None:
+    is_known = event.metric in ports.config.metrics or event.metric in ports.configs.recheck().metrics
+    return None if is_known else "metric: is not in the configuration"
 
 
 def _new_meter(ports: Ports, candidate: _Candidate) -> Meter:
