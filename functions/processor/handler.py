@@ -1,11 +1,12 @@
 """Advances the subscriptions that hints point at."""
 
+import json
 from functools import partial
 
 from orderbridge import wiring
 from orderbridge.aws import batches
 from orderbridge.aws.invocation import Event, lambda_handler
-from orderbridge.messages import Hint
+from orderbridge.messages import Chore, Hint, Task, is_event
 from orderbridge.services import backlog
 from orderbridge.services.dead_letters import note_cause
 from orderbridge.storage.backlogs import Waiting
@@ -15,6 +16,9 @@ from orderbridge.telemetry import log
 @lambda_handler
 def handler(event: Event) -> Event:
     bridge = wiring.bridge()
+    if is_event(event):
+        bridge.queues.task(Task(Chore.EVENT, argument=json.dumps(event)))
+        return {}
     failed = batches.process(
         event,
         lambda body: backlog.follow(bridge, Hint.decode(body)),

@@ -1,13 +1,17 @@
 """Runs on the two schedules, and works through the task queue."""
 
+import json
 from functools import partial
 
 from orderbridge import wiring
 from orderbridge.aws import batches
 from orderbridge.aws.invocation import Event, lambda_handler
-from orderbridge.messages import Task
-from orderbridge.services import reporting, schedule
+from orderbridge.messages import Task, is_event
+from orderbridge.services import events, reporting, schedule
 from orderbridge.services.dead_letters import note_cause
+
+# A schedule that is given no input sends an event too.
+_TIMERS = ("aws.events", "aws.scheduler")
 
 
 @lambda_handler
@@ -22,7 +26,9 @@ def handler(event: Event) -> Event:
             put_off=lambda alone, _: bridge.queues.task(Task.decode(alone[0]["body"])),
         )
         return batches.response(failed)
-    if event.get("chore") == "flush":
+    if is_event(event) and event.get("source") not in _TIMERS:
+        events.take(bridge, json.dumps(event))
+    elif event.get("chore") == "flush":
         reporting.request_flushes(bridge)
     else:
         schedule.tick(bridge)

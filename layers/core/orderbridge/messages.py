@@ -50,6 +50,8 @@ class Chore(StrEnum):
     HURRY = "hurry"
     POLL = "poll"
     TRACE = "trace"
+    EVENT = "event"
+    """The argument is an event from the account's bus, as it came."""
     AUDIT = "audit"
     SEND = "send"
     FLUSH = "flush"
@@ -81,6 +83,8 @@ class Task:
 
     @classmethod
     def decode(cls, body: str) -> "Task":
+        if is_event(json.loads(body)):
+            return cls(Chore.EVENT, argument=body)
         known = _read(cls, body, "chore")
         return cls(Chore(known.pop("chore")), **known)
 
@@ -103,6 +107,11 @@ class Queues(Protocol):
 
 def encode(message: Hint | Task) -> str:
     return json.dumps({"format": FORMAT} | {name: value for name, value in vars(message).items() if value})
+
+
+def is_event(document: object) -> bool:
+    """Whether it is in EventBridge's envelope: a rule puts what it matches on the task queue, unchanged."""
+    return isinstance(document, dict) and "detail-type" in document and "format" not in document
 
 
 def _read(kind: type[Hint | Task], body: str, required: str) -> dict[str, Any]:

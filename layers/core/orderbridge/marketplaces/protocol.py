@@ -1,9 +1,9 @@
 """What the services ask of a marketplace. What only some can do is a protocol of its own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal, Protocol, runtime_checkable
+from typing import Any, Literal, Protocol, runtime_checkable
 
 from orderbridge.domain.job import Done
 from orderbridge.domain.observation import Notice, Observation
@@ -68,6 +68,12 @@ class Numbered(Protocol):
 class Tracing(Protocol):
     def trace(self, reference: str) -> str | None:
         """The key of the subscription behind something else that a webhook named, such as an invoice."""
+
+
+@runtime_checkable
+class Listens(Tracing, Protocol):
+    def hear(self, event: Mapping[str, Any]) -> str | None:
+        """Store what an event from the account's bus says, with no call. Gives what to trace, if it concerns us."""
 
 
 class StatusRecord(Value):

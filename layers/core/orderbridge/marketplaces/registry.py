@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from orderbridge.marketplaces.protocol import Marketplace
     from orderbridge.marketplaces.surroundings import Surroundings
 
-KINDS = ("avaplace", "cloudesire", "appxite", "cloudblue", "microsoft")
+KINDS = ("avaplace", "cloudesire", "appxite", "cloudblue", "microsoft", "aws")
 
 
 def settings_model(kind: str) -> type[MarketplaceSettings]:

@@ -6,7 +6,7 @@ from orderbridge.domain.outage import PROVISIONER, READ, Health
 from orderbridge.domain.outbox import OutboxEntry
 from orderbridge.domain.subscription import State, Subscription
 from orderbridge.messages import Chore, Command, Hint, Task
-from orderbridge.services import after_restore, poll, reporting, sending, survey, upkeep
+from orderbridge.services import after_restore, events, poll, reporting, sending, survey, upkeep
 from orderbridge.services.ledger import watching
 from orderbridge.services.outages import recovery, retrying, waiting
 from orderbridge.services.pacing import while_time
@@ -70,6 +70,8 @@ def perform(ports: Ports, task: Task) -> None:
             poll.poll(ports, task)
         case Chore.TRACE:
             poll.trace(ports, task)
+        case Chore.EVENT:
+            events.take(ports, task.argument or "{}")
         case Chore.AUDIT:
             marketplace, _, state = task.subject.partition(":")
             listed = Subscriptions(ports.table).in_state(State(state), marketplace, after)

@@ -1,0 +1,1 @@
+"""AWS Marketplace, for SaaS products."""

@@ -1,0 +1,90 @@
+"""AWS Marketplace, as the services use it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from orderbridge.domain.hours import HourRules, Opening
+from orderbridge.domain.observation import Observation
+from orderbridge.domain.subscription import Subscription
+from orderbridge.errors import NotFound
+from orderbridge.marketplaces.aws import billable, checks, metering, observing, reading
+from orderbridge.marketplaces.aws.agreements import Agreement
+from orderbridge.marketplaces.aws.chains import Chains
+from orderbridge.marketplaces.aws.client import Client
+from orderbridge.marketplaces.aws.errors import if_answered
+from orderbridge.marketplaces.aws.events import Event
+from orderbridge.marketplaces.aws.landing import Landing
+from orderbridge.marketplaces.aws.notes import Notes
+from orderbridge.marketplaces.aws.poll import Poll
+from orderbridge.marketplaces.aws.session import Session
+from orderbridge.marketplaces.aws.settings import Settings
+from orderbridge.marketplaces.explaining import Expectation
+from orderbridge.marketplaces.hourly import Answer, HourlyReport
+from orderbridge.marketplaces.inbound import Inbound
+from orderbridge.marketplaces.protocol import Check, Page
+from orderbridge.marketplaces.reading import checked_id
+from orderbridge.marketplaces.surroundings import Surroundings
+
+
+class Adapter:
+    def __init__(self, name: str, settings: Settings, surroundings: Surroundings) -> None:
+        self._name, self._settings, self._surroundings, self._now = name, settings, surroundings, surroundings.now
+        self._client = Client(settings, Session(settings, surroundings.http(name), self._now))
+
+    def resolve(self, request: Inbound) -> str:
+        return Landing(self._settings, self._client, self._chains, self._notes, self._now).key_for(request)
+
+    def observe(self, subscription: Subscription) -> Observation:
+        shown = reading.read(self._client, self._chains, subscription, self._now)
+        return observing.observation(shown, subscription, self._settings)
+
+    def hear(self, event: Mapping[str, Any]) -> str | None:
+        now = self._now()
+        if (heard := Event.read(event, self._settings, now)) is None:
+            return None
+        self._notes.amend(heard.agreement, lambda note: heard.noted(note, now))
+        return heard.agreement
+
+    def trace(self, reference: str) -> str | None:
+        note = self._notes.get(reference)
+        key = self._chains.trace(reference)
+        self._chains.settle(note, traced=key is not None)
+        return key
+
+    def key_of(self, order_number: str) -> str:
+        """Any agreement of a chain leads to its subscription."""
+        found = checked_id(order_number) and if_answered(lambda: self._client.describe(order_number))
+        if not found:
+            raise NotFound(f"{self._name} has no such agreement")
+        return Agreement(found).first or order_number
+
+    def walk(self, cursor: str | None, *, full: bool) -> Iterator[Page]:
+        return Poll(self._settings, self._client, self._chains, self._notes, self._now).walk(cursor, full=full)
+
+    def checks(self, webhook_url: str) -> Iterator[Check]:
+        config, landing_url = self._surroundings.config, "/landing/".join(webhook_url.rsplit("/webhooks/", 1))
+        metrics = {each: config.metric_id(self._name, each) for each in config.metrics}
+        return checks.of_set_up(self._name, self._settings, self._client, metrics, landing_url)
+
+    def expectations(self, subscription: Subscription, observed: Observation) -> Iterator[Expectation]:
+        return checks.of_subscription(observed.document)
+
+    def missing_usage_setting(self) -> str | None:
+        return None
+
+    def hour_rules(self) -> HourRules:
+        return metering.RULES
+
+    def opening(self, subscription: Subscription) -> Opening | None:
+        return billable.opening(subscription)
+
+    def send_hours(self, reports: Sequence[HourlyReport]) -> list[Answer]:
+        return metering.send(self._client, self._settings, reports)
+
+    @property
+    def _notes(self) -> Notes:
+        return Notes(self._surroundings.table, self._name)
+
+    @property
+    def _chains(self) -> Chains:
+        return Chains(self._settings, self._client, self._notes, self._now)

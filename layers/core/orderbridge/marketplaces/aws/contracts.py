@@ -1,0 +1,71 @@
+"""What was bought: a contract's entitlements, and whether it is a trial."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from orderbridge.domain.terms import Item
+from orderbridge.marketplaces.aws.agreements import Agreement
+from orderbridge.marketplaces.aws.client import Client
+from orderbridge.marketplaces.aws.errors import AwsError, if_answered
+from orderbridge.marketplaces.aws.notes import Note
+from orderbridge.marketplaces.reading import Document, at, moment, number, text
+
+CONTRACT, USAGE = "contract", "usage"
+_UPFRONT = {"configurableUpfrontPricingTerm", "fixedUpfrontPricingTerm"}
+_DAYS = re.compile(r"P(\d{1,4})D")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bought:
+    pricing: str
+    """CONTRACT or USAGE, or empty where AWS does not say."""
+    entitlements: list[Document]
+    trial: bool
+    trial_ends_at: datetime | None
+
+    @property
+    def items(self) -> tuple[Item, ...]:
+        found = {_item(each) for each in self.entitlements if text(each, "Dimension")}
+        return tuple(sorted(found, key=lambda each: (each.id, each.name, each.quantity or 0)))
+
+
+def read(client: Client, agreement: Agreement, licence: str | None, note: Note, pricing: str, now: datetime) -> Bought:
+    """`pricing` is what an earlier look found, if this agreement was past any trial then. It spares a call."""
+    terms = {} if pricing else if_answered(lambda: client.terms(agreement.id)) or {}
+    pricing = pricing or (CONTRACT if _UPFRONT & terms.keys() else USAGE if terms else "")
+    ends_at = moment(agreement.document, "freeTrialSummary.trialEndTime", "freeTrialEndTime")
+    ends_at = ends_at or _conversion(agreement, terms)
+    trial = not note.converted and (now < ends_at if ends_at else note.trial or "freeTrialPricingTerm" in terms)
+    rows = _entitlements(client, licence, pricing) if licence else []
+    # A renewed contract may show the last term's rows beside the new ones.
+    in_force = [each for each in rows if now < (moment(each, "ExpirationDate") or now + timedelta(1))]
+    return Bought(pricing=pricing, entitlements=in_force or rows, trial=trial, trial_ends_at=ends_at if trial else None)
+
+
+def _conversion(agreement: Agreement, terms: Document) -> datetime | None:
+    """A contract's trial does not convert: it is a trial until the agreement ends."""
+    days = _DAYS.fullmatch(text(terms, "freeTrialPricingTerm.duration") or "")
+    if not (days and agreement.starts_at):
+        return None
+    ends_at = agreement.starts_at + timedelta(days=int(days[1]))
+    return None if agreement.ends_at and "usageBasedPricingTerm" not in terms else ends_at
+
+
+def _entitlements(client: Client, licence: str, pricing: str) -> list[Document]:
+    try:
+        return client.entitlements(licence)
+    except AwsError as error:
+        # A product that is only metered has none, and may be refused the call.
+        if error.is_no_answer and pricing != CONTRACT:
+            return []
+        raise
+
+
+def _item(row: Document) -> Item:
+    dimension, flag = text(row, "Dimension"), at(row, "Value.BooleanValue")
+    quantity = number(row, "Value.IntegerValue", "Value.DoubleValue")
+    if quantity is None and isinstance(flag, bool):
+        quantity = Decimal(flag)
+    return Item(id=dimension, name=text(row, "Value.StringValue") or dimension, quantity=quantity)

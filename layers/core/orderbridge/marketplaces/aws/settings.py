@@ -1,0 +1,21 @@
+"""A `kind = "aws"` section of the configuration."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from orderbridge.settings import SignupSettings
+from orderbridge.validation import BaseUrl
+
+
+class Settings(SignupSettings):
+    product_id: str = Field(pattern=r"^[A-Za-z0-9_/-]{1,64}$")
+    product_code: str = Field(pattern=r"^[A-Za-z0-9/=:_.@-]{1,255}$")
+    role_arn: str | None = Field(default=None, pattern=r"^arn:aws[a-z-]*:iam::\d{12}:role/[\w+=,.@/-]{1,512}$")
+    """A role in the seller's account, where the stack runs in another."""
+    endpoint_url: BaseUrl | None = None
+    """Takes every call in place of AWS, the one that assumes the role included."""
+    search_lag_minutes: float = Field(default=60, ge=0, le=1440)
+    """How long the search may take to show a change. Each poll looks back so much further."""
+    duplicate_on_repeat: Literal["hold", "billed"] = "hold"
+    """What `DuplicateRecord` means for a record that may have arrived before."""
