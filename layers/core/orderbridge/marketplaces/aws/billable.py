@@ -25,6 +25,8 @@ def references(reading: Reading, *, adopting: bool) -> dict[str, str]:
         is_first_licence = not adopting and since is None and (same_licence or not known.get("licence"))
         heard = min(note.licensed_at, now) if note.licensed_at and is_first_licence else now
         since = _whole_second_from(max(heard, reading.agreement.starts_at or heard))
+    elif reading.standing is Standing.LICENSED and since and reading.licence.is_inferred and note.licensed_at:
+        since = max(since, min(note.licensed_at, now))
     elif reading.standing in _OVER:
         ends = moment(known, "billable_until"), reading.agreement.ends_at, note.ended_at, now
         gone_at = note.deprovisioned_at if note.is_deprovisioned else None

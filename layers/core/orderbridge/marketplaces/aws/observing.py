@@ -23,13 +23,12 @@ def observation(reading: Reading, stored: Subscription, settings: Settings) -> O
     origin = stored.references.get("origin") or _origin(reading, stored.key, settings)
     has_tenant = origin == _EARLIER or stored.state in LIVE or stored.delivered
     terms = _terms(reading, stored, settings)
-    lacks_items = standing is Standing.LICENSED and _lacks_items(reading, terms)
-    obstacle = _obstacle(reading, stored, lacks_items=lacks_items)
-    wanted = _wanted(reading, stored, lacks_items=lacks_items)
+    lack = _lack(reading, terms) if standing is Standing.LICENSED else None
+    obstacle, wanted = _obstacle(reading, stored, lack), _wanted(reading, stored, lack)
     if obstacle and obstacle != stored.waived and wanted is Wanted.ACTIVE:
         # A tenant that is only to go on running raises no question.
         wanted = Wanted.UNCHANGED
-    if stored.tenant and (standing is not Standing.LICENSED or (lacks_items and wanted is not Wanted.ACTIVE)):
+    if stored.tenant and (standing is not Standing.LICENSED or (lack and wanted is not Wanted.ACTIVE)):
         terms = stored.terms
     runs = has_tenant and (standing is Standing.LICENSED or wanted is Wanted.SUSPENDED)
     accepted_at = min((each.accepted_at for each in reading.chain.agreements if each.accepted_at), default=None)
@@ -44,7 +43,7 @@ def observation(reading: Reading, stored: Subscription, settings: Settings) -> O
         term=_term(reading) if standing is Standing.LICENSED else None,
         running=terms if runs else None,
         obstacle=obstacle,
-        wake_at=None if stored.state in CLOSED else looks.next_look(reading, waits=lacks_items),
+        wake_at=None if stored.state in CLOSED else looks.next_look(reading, waits=bool(lack) and lack != stored.waived),
         mark=row.mark(reading.at) if row else None,
         references={
             "origin": origin,
@@ -65,11 +64,11 @@ def _origin(reading: Reading, key: str, settings: Settings) -> str:
     return _EARLIER if started_at and started_at < settings.since and not never_ran else _NEW
 
 
-def _wanted(reading: Reading, stored: Subscription, *, lacks_items: bool) -> Wanted:
+def _wanted(reading: Reading, stored: Subscription, lack: str | None) -> Wanted:
     standing, is_overdue = reading.standing, reading.at >= reading.since + _PATIENCE
     if standing is Standing.ENDED:
         return Wanted.ENDED
-    if standing is Standing.LICENSED and (is_overdue or not lacks_items):
+    if standing is Standing.LICENSED and (is_overdue or not lack):
         return Wanted.ACTIVE
     if not stored.tenant or standing is Standing.LICENCE_FAILED:
         return Wanted.UNPAID
@@ -82,7 +81,7 @@ def _wanted(reading: Reading, stored: Subscription, *, lacks_items: bool) -> Wan
     return Wanted.UNCHANGED
 
 
-def _obstacle(reading: Reading, stored: Subscription, *, lacks_items: bool) -> str | None:
+def _obstacle(reading: Reading, stored: Subscription, lack: str | None) -> str | None:
     standing, status, now = reading.standing, reading.agreement.status[:30], reading.at
     is_overdue = now >= reading.since + _PATIENCE
     if standing is Standing.ENDED:
@@ -94,8 +93,8 @@ def _obstacle(reading: Reading, stored: Subscription, *, lacks_items: bool) -> s
             return f"its agreement is {status}, and the one that was to follow does not show: {_KEEP_OR_END}"
         if standing is Standing.UNLICENSED and stored.tenant:
             return f"its agreement {reading.agreement.id} still has no licence: {_KEEP_OR_END}"
-    if is_overdue and lacks_items:
-        return "it is a contract, and AWS shows no entitlements for it: approve it to go on without items"
+    if is_overdue and lack:
+        return lack
     if reading.chain.notes[stored.key].in_doubt:
         return "it was resold, and may renew or replace another agreement: approve it to make a tenant, or reject it"
     issued_at = max(filter(None, (each.advisory for each in reading.chain.notes.values())), default=None)
@@ -125,13 +124,20 @@ def _terms(reading: Reading, stored: Subscription, settings: Settings) -> Terms:
     )
 
 
-def _lacks_items(reading: Reading, terms: Terms) -> bool:
-    bought = reading.bought
+def _lack(reading: Reading, terms: Terms) -> str | None:
+    """What is still awaited of an agreement that has a licence, as the question to ask if it does not come."""
+    bought, note = reading.bought, reading.note
     if bought is None or bought.entitlements:
-        return False
-    # Items that are carried over from the agreement before will do only for a while.
-    is_settled = bool(reading.known) and reading.at >= reading.since + _PATIENCE
-    return (bought.pricing == CONTRACT or bool(terms.items)) and not (terms.items and is_settled)
+        return None
+    # Items that are carried over from the agreement before will do only after a while.
+    if terms.items and reading.at >= reading.since + _PATIENCE:
+        return None
+    if terms.items or bought.pricing == CONTRACT:
+        return "it is a contract, and AWS shows no entitlements for it: approve it to go on without items"
+    # The search may name a licence that is still pending. Where events do arrive, the licence's own will say.
+    if reading.licence.is_inferred and note.intent and not note.licensed_at:
+        return "nothing shows that its licence was granted: look it up at AWS, and approve it if it was"
+    return None
 
 
 def _term(reading: Reading) -> Term:

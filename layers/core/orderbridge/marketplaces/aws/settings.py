@@ -11,7 +11,7 @@ from orderbridge.validation import BaseUrl
 class Settings(SignupSettings):
     product_id: str = Field(pattern=r"^[A-Za-z0-9_/-]{1,64}$")
     product_code: str = Field(pattern=r"^[A-Za-z0-9/=:_.@-]{1,255}$")
-    role_arn: str | None = Field(default=None, pattern=r"^arn:aws[a-z-]*:iam::\d{12}:role/[\w+=,.@/-]{1,512}$")
+    role_arn: str | None = Field(default=None, pattern=r"^arn:aws[a-z-]*:iam::\d{12}:role/[A-Za-z0-9_+=,.@/-]+$")
     """A role in the seller's account, where the stack runs in another."""
     endpoint_url: BaseUrl | None = None
     """Takes every call in place of AWS, the one that assumes the role included."""
