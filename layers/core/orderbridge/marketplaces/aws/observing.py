@@ -43,7 +43,9 @@ def observation(reading: Reading, stored: Subscription, settings: Settings) -> O
         term=_term(reading) if standing is Standing.LICENSED else None,
         running=terms if runs else None,
         obstacle=obstacle,
-        wake_at=None if stored.state in CLOSED else looks.next_look(reading, waits=bool(lack) and lack != stored.waived),
+        wake_at=None
+        if stored.state in CLOSED
+        else looks.next_look(reading, waits=bool(lack) and lack != stored.waived),
         mark=row.mark(reading.at) if row else None,
         references={
             "origin": origin,
