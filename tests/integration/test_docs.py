@@ -161,3 +161,8 @@ def test_every_setting_is_named_on_a_page():
 
     words = {word for page in PAGES for word in re.findall(r"\w+", page.read_text())}
     assert keys(config._Common).union(*(keys(registry.settings_model(kind)) for kind in registry.KINDS)) <= words
+
+
+def test_the_readme_links_every_page():
+    linked = {ROOT / target for target in re.findall(r"\]\(([^)#]+)", PAGES[0].read_text())}
+    assert set(PAGES[1:]) <= linked
