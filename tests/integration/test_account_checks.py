@@ -15,6 +15,14 @@ from orderbridge_cli.stack import Stack
 from tests.support.template import TEMPLATE, create_table
 
 DEFAULT = str(TEMPLATE["Parameters"]["MaxConcurrency"]["Default"])
+ROLE = "arn:aws:iam::111122223333:role/seller"
+SELLING = {
+    "kind": "aws",
+    "product_id": "prod-1",
+    "product_code": "code",
+    "signup_url": "https://app.test/signup",
+    "since": "2026-01-01T00:00:00Z",
+}
 
 
 @pytest.fixture
@@ -101,3 +109,33 @@ def test_doctor_reads_the_file_in_the_encoding_given_and_goes_on_to_the_account(
     connection.stack.push_config(configuration)
     found = [(each.name, each.verdict) for each in islice(doctor.examine(connection, path), 4)]
     assert found == [("stack", "ok"), ("configuration", "ok"), ("concurrency", "ok"), ("alerts", "warn")]
+
+
+@pytest.mark.parametrize(
+    ("settings", "parameters", "fix"),
+    [
+        ({}, {"AwsMarketplace": "true"}, None),
+        ({}, {"AwsMarketplace": "false"}, "Add AwsMarketplace=true to"),
+        ({}, {}, "Run `orderbridge init --upgrade`"),
+        ({"role_arn": ROLE}, {"AwsMarketplace": "true", "AwsMarketplaceRoleArn": ROLE}, None),
+        (
+            {"role_arn": ROLE},
+            {"AwsMarketplace": "true", "AwsMarketplaceRoleArn": ""},
+            f"Add AwsMarketplaceRoleArn={ROLE}",
+        ),
+    ],
+)
+def test_a_push_and_doctor_name_the_parameter_that_aws_marketplace_lacks(
+    account, cli, tmp_path, monkeypatch, settings, parameters, fix
+):
+    configuration = registry.configuration("https://provisioner.test", {})
+    configuration["marketplaces"]["ours"] = SELLING | settings
+    (path := tmp_path / "orderbridge.toml").write_text(as_toml(configuration))
+    monkeypatch.setattr(Connection, "stack", account.stack(**parameters))
+    pushed = cli("config", "push", "--config", path)
+    assert (pushed.code, "/landing/ours" in pushed.out) == (0, True)
+    assert fix in pushed.err if fix else not pushed.err
+
+    checks = doctor.examine(Connection(None, "test", None, None, None, None), path)
+    found = next(each for each in checks if each.name == "ours: permissions")
+    assert (found.verdict, found.fix.startswith(fix)) == ("fail", True) if fix else found.verdict == "ok"

@@ -107,6 +107,19 @@ def test_init_names_the_stack_for_sam(cli, tmp_path):
     assert default["global"]["parameters"] == {"stack_name": "orderbridge"}
 
 
+@pytest.mark.parametrize(("kind", "overrides"), [("aws", "AwsMarketplace=true"), ("microsoft", None)])
+def test_only_a_project_that_sells_on_aws_deploys_with_its_parameter(cli, tmp_path, kind, overrides):
+    cli("init", tmp_path, "-m", "avaplace", "-m", kind)
+    default = tomllib.loads((tmp_path / "samconfig.toml").read_text())["default"]
+    assert default["deploy"]["parameters"].get("parameter_overrides") == overrides
+
+
+def test_sams_settings_that_exist_are_kept_and_the_parameter_is_asked_for(cli, tmp_path):
+    (tmp_path / "samconfig.toml").write_text("mine")
+    assert "AwsMarketplace=true" in cli("init", tmp_path, "-m", "aws").out
+    assert (tmp_path / "samconfig.toml").read_text() == "mine"
+
+
 @pytest.mark.parametrize("own", [None, "samconfig.toml", "samconfig.yaml"])
 def test_an_upgrade_writes_sams_settings_only_if_there_are_none(cli, released, own):
     if own:

@@ -58,11 +58,13 @@ def fill_in(project, around):
 
 
 def test_sam_deploys_with_the_settings_that_init_wrote_and_asks_nothing(release, tmp_path):
-    subprocess.run([release / "wheel/bin/orderbridge", "init", tmp_path, "-m", "cloudesire"], check=True)
+    subprocess.run([release / "wheel/bin/orderbridge", "init", tmp_path, "-m", "aws"], check=True)
     with emulator.running() as running:
         environment = os.environ | running.aws_environment
         subprocess.run([SAM, "deploy"], cwd=tmp_path, env=environment, stdin=subprocess.DEVNULL, check=True)
-        assert Stack("orderbridge", running.client).description["StackStatus"] == "CREATE_COMPLETE"
+        stack = Stack("orderbridge", running.client)
+        assert stack.description["StackStatus"] == "CREATE_COMPLETE"
+        assert running.client("events").describe_rule(Name=stack.resource("AwsMarketplaceEvents"))["State"] == "ENABLED"
         sent = running.client("cloudformation").get_template(StackName="orderbridge", TemplateStage="Original")
         assert not [event for event in yaml.parse(sent["TemplateBody"]) if getattr(event, "anchor", None)]
 

@@ -2,6 +2,7 @@
 
 import os
 import uuid
+from collections import defaultdict
 from unittest.mock import patch
 
 from orderbridge_cli.sandbox.deploy import read_template
@@ -63,6 +64,24 @@ def resolved(template, **parameters):
         {name: resolve(each) for name, each in template[section].items() if holds(each.get("Condition"))}
         for section in ("Resources", "Outputs")
     ]
+
+
+def granted(resources, prefix):
+    """By function, each action with this prefix and its resource."""
+    found = defaultdict(dict)
+    for name, each in resources.items():
+        match each["Type"], each["Properties"]:
+            case "AWS::IAM::Role", {"Policies": policies}:
+                roles = [name]
+            case (("AWS::IAM::Policy" | "AWS::IAM::ManagedPolicy"), policy):
+                policies, roles = [policy], [role["Ref"] for role in policy["Roles"]]
+            case _:
+                continue
+        for statement in (line for policy in policies for line in policy["PolicyDocument"]["Statement"]):
+            for action in filter(lambda action: action.startswith(prefix), statement["Action"]):
+                for role in roles:
+                    found[role.removesuffix("Role").lower()][action.removeprefix(prefix)] = statement["Resource"]
+    return found
 
 
 def _substituted(text, variables):

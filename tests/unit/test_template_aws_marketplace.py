@@ -2,13 +2,12 @@
 
 import json
 import re
-from collections import defaultdict
 
 import pytest
 
 from orderbridge_cli.deploying.marketplace_access import parameters
 from orderbridge_cli.sandbox.deploy import read_template
-from tests.support.template import TEMPLATE, resolved, transformed
+from tests.support.template import TEMPLATE, granted, resolved, transformed
 
 ROLE = "arn:aws:iam::111122223333:role/seller"
 FINDING = {"SearchAgreements", "DescribeAgreement"}
@@ -19,24 +18,6 @@ READS = FINDING | {"GetAgreementEntitlements", "GetAgreementTerms", "GetEntitlem
 def stack():
     template = transformed(read_template())
     return lambda **given: resolved(template, **given)[0]
-
-
-def granted(resources, prefix):
-    """By function, each action with this prefix and its resource."""
-    found = defaultdict(dict)
-    for name, each in resources.items():
-        match each["Type"], each["Properties"]:
-            case "AWS::IAM::Role", {"Policies": policies}:
-                roles = [name]
-            case (("AWS::IAM::Policy" | "AWS::IAM::ManagedPolicy"), policy):
-                policies, roles = [policy], [role["Ref"] for role in policy["Roles"]]
-            case _:
-                continue
-        for statement in (line for policy in policies for line in policy["PolicyDocument"]["Statement"]):
-            for action in filter(lambda action: action.startswith(prefix), statement["Action"]):
-                for role in roles:
-                    found[role.removesuffix("Role").lower()][action.removeprefix(prefix)] = statement["Resource"]
-    return found
 
 
 @pytest.mark.parametrize("given", [{}, {"AwsMarketplaceRoleArn": ROLE}])
