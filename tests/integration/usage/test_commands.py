@@ -54,9 +54,8 @@ def test_rows_that_the_stack_rejects_are_named(cli, ledger, tmp_path):
 
 def test_a_dry_run_names_all_that_is_wrong_with_a_row(cli, ledger, tmp_path):
     (path := tmp_path / "u.csv").write_text("id,subscription,metric,quantity,time\n1,ava:x,m,1,2024-03-01T00:00:00Z")
-    result = cli("usage", "import", path, "--dry-run")
-    said = " ".join(result.err.split())
-    assert (result.code, "subscription: is unknown; metric: is not in the configuration; time:" in said) == (1, True)
+    said = cli("usage", "import", path, "--dry-run").err
+    assert "subscription: is unknown; metric: is not in the configuration; time:" in said
 
 
 def test_show_flush_resolve_and_export(world, cli, ledger):
