@@ -9,7 +9,8 @@ from decimal import ROUND_DOWN, ROUND_UP, Decimal, localcontext
 
 from orderbridge import exact_json
 from orderbridge.domain.hours import HourRules, hour_of
-from orderbridge.domain.meter import ZERO, Meter, bounds
+from orderbridge.domain.meter import ZERO, Meter
+from orderbridge.domain.months import bounds
 from orderbridge.domain.outbox import Kind, OutboxEntry
 from orderbridge.domain.subscription import split_id
 from orderbridge.domain.usage import EXACT
@@ -38,7 +39,7 @@ def ready(meter: Meter, now: datetime, *, closing: bool) -> Decimal:
     """What can be reported of it now. A level can still fall until its month, or its subscription, is over."""
     if meter.aggregation == "last" and now < bounds(meter.period)[1] and not closing:
         return ZERO
-    return max(EXACT.subtract(meter.owed, meter.frozen), ZERO)
+    return max(meter.unfrozen, ZERO)
 
 
 def reportable(waiting: Decimal, rules: HourRules, doubted: Decimal = ZERO) -> Decimal:

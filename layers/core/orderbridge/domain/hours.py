@@ -1,12 +1,12 @@
 """Which hour a report gets, at a marketplace that takes one for each subscription, metric and clock hour."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Self
 
-from orderbridge.domain.meter import bounds, period_of
+from orderbridge.domain.months import bounds, period_of
 from orderbridge.domain.value import Value
 
 HOUR = timedelta(hours=1)
@@ -31,8 +31,6 @@ class HourRules:
     """How long into a month the hours of the month before stay open, if that is less than `window`."""
     takes_trials: bool = False
     """Whether a trial's usage is reported, because the marketplace knows not to bill it."""
-    tries_earlier_hours: bool = False
-    """Whether a last report that finds no free hour may try one from before `Opening.since`."""
 
     def closes_at(self, time: datetime) -> datetime:
         """From when a report for this time is too late."""
@@ -52,6 +50,15 @@ class Opening:
     """The last time that a report may name, once that is known."""
     deadline: datetime | None = None
     """From when the marketplace takes no report at all."""
+    perhaps_since: datetime | None = None
+    perhaps_until: datetime | None = None
+    """Wider bounds, which the marketplace may or may not take. They are for a last report that finds no free hour."""
+
+    @property
+    def widened(self) -> "Opening":
+        return replace(
+            self, since=min(self.since, self.perhaps_since or self.since), until=self.perhaps_until or self.until
+        )
 
     def takes(self, time: datetime, now: datetime) -> bool:
         return self.since <= time <= (self.until or time) and (self.deadline is None or now < self.deadline)

@@ -7,9 +7,10 @@ from decimal import Decimal, localcontext
 from itertools import pairwise
 
 from orderbridge.domain.corrections import Incomplete, Point
-from orderbridge.domain.meter import ZERO, Meter, Split, bounds
+from orderbridge.domain.meter import ZERO, Meter, Split
+from orderbridge.domain.months import bounds
 from orderbridge.domain.stretches import Stretch, Stretches, cuts, with_renewal
-from orderbridge.domain.usage import EXACT
+from orderbridge.domain.usage import EXACT, exact_sum
 
 
 def with_splits(meter: Meter, stretches: Stretches) -> Meter:
@@ -34,8 +35,7 @@ def with_listed(meter: Meter, listed: Iterable[Point]) -> Meter:
         if len(earlier) != split.unlisted:
             raise Incomplete
         since = [each.quantity for each in earlier if each.time >= datetime.fromisoformat(cut) and not each.voided]
-        with localcontext(EXACT):
-            splits[cut] = Split(value=sum(since, split.value))
+        splits[cut] = Split(value=exact_sum([split.value, *since]))
     return meter.but(splits=splits)
 
 

@@ -6,6 +6,7 @@ from orderbridge.domain.job import Job
 from orderbridge.domain.search import words_of
 from orderbridge.domain.subscription import CLOSED, Entry, State, Subscription
 from orderbridge.errors import Conflict
+from orderbridge.marketplaces.hourly import TakesHours
 from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Task
 from orderbridge.services.announcing import announce
 from orderbridge.services.failed_orders import announce_failed
@@ -72,9 +73,11 @@ class WorkingCopy:
             and _still_good(before.due_at, until, self._now())
         ):
             return
-        if self.current.entries > (before.entries if before else 0):
+        is_news = before is not None and before.references != self.current.references and not self.current.over_at
+        hours_end = before and is_news and self._has_last_hour(self.current) and not self._has_last_hour(before)
+        if hours_end or self.current.entries > (before.entries if before else 0):
             self.save()
-        if self._ports.config.metrics and any(map(_ends_service, self.current.unpublished)):
+        if self._ports.config.metrics and (hours_end or any(map(_ends_service, self.current.unpublished))):
             self._ports.queues.task(Task(Chore.CLOSE_USAGE, self.current.id))
         if announce_failed(self._ports, self.current) and announce(self._ports, self.current):
             self.current = self.current.but(unpublished=())
@@ -83,6 +86,12 @@ class WorkingCopy:
         self._write(self.current.but(due_at=until))
         if until and (delay := (until - self._now()).total_seconds()) <= MAX_DELAY_SECONDS:
             self._ports.queues.task(Task(Chore.WAKE, self.current.id), delay)
+
+    def _has_last_hour(self, subscription: Subscription) -> bool:
+        """A marketplace may stop taking usage while the tenant is left as it is."""
+        marketplace = self._ports.configured(subscription.marketplace)
+        opening = marketplace.opening(subscription) if isinstance(marketplace, TakesHours) else None
+        return opening is not None and opening.until is not None
 
     def _write(self, subscription: Subscription, *also: Put | Delete) -> None:
         before = self._stored.value if self._stored else None

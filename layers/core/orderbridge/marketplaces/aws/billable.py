@@ -33,8 +33,9 @@ def references(reading: Reading, *, adopting: bool) -> dict[str, str]:
         until = min(filter(None, (*ends, gone_at)))
         since = since or note.licensed_at or reading.agreement.starts_at
         deadline = _deadline(reading, gone_at)
-    times = {"billable_since": since, "billable_until": until, "billable_deadline": deadline}
-    return {name: time.isoformat() if time else "" for name, time in times.items()}
+    perhaps_since = since if adopting else moment(known, "billable_perhaps_since") or reading.agreement.starts_at
+    times = {"since": since, "until": until, "deadline": deadline, "perhaps_since": perhaps_since}
+    return {f"billable_{name}": time.isoformat() if time else "" for name, time in times.items()}
 
 
 def opening(subscription: Subscription) -> Opening | None:
@@ -44,11 +45,14 @@ def opening(subscription: Subscription) -> Opening | None:
     if not (since and all(address.values())) or standing not in {Standing.LICENSED, Standing.UNEXPLAINED, *_OVER}:
         return None
     until = min(filter(None, (moment(known, "billable_until"), subscription.over_at)), default=None)
-    if until and until > since:
-        # An agreement's end is the first instant that is no longer in it.
-        until = max(until - timedelta(microseconds=1), since)
-    deadline = moment(known, "billable_deadline")
-    return Opening(address=address, since=min(since, until or since), until=until, deadline=deadline)
+    return Opening(
+        address=address,
+        since=min(since, until or since),
+        until=until,
+        deadline=moment(known, "billable_deadline"),
+        perhaps_since=moment(known, "billable_perhaps_since"),
+        perhaps_until=until and until + FINAL_HOUR,
+    )
 
 
 def _deadline(reading: Reading, gone_at: datetime | None) -> datetime | None:

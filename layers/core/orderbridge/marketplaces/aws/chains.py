@@ -24,6 +24,13 @@ class Chain:
     """As the search shows them, which may be out of date."""
     notes: dict[str, Note]
 
+    @property
+    def advisory(self) -> datetime | None:
+        """When the one that is open was issued. Its resolution may name a later agreement."""
+        issued = max(filter(None, (each.advisory_issued_at for each in self.notes.values())), default=None)
+        resolved = max(filter(None, (each.advisory_resolved_at for each in self.notes.values())), default=None)
+        return issued if issued and not (resolved and resolved >= issued) else None
+
 
 class Chains:
     def __init__(self, settings: Settings, client: Client, notes: Notes, now: Callable[[], datetime]) -> None:
@@ -56,7 +63,7 @@ class Chains:
         note = self._notes.get(agreement)
         if note.first and not note.in_doubt:
             return note.first
-        described = if_answered(lambda: Agreement(self._client.describe(agreement)))
+        described = if_answered(lambda: Agreement(self._client.describe(agreement))) or self._listed(note)
         if described and not described.is_for(self._settings.product_id):
             self._notes.discard(agreement)
             return None
@@ -80,6 +87,12 @@ class Chains:
                 self._notes.key(note.id),
                 lambda now: now.but(untraced_since=None) if now and now.heard_at == note.heard_at else None,
             )
+
+    def _listed(self, note: Note) -> Agreement | None:
+        if not (account := note.account) or note.resold:
+            return None
+        rows = if_answered(lambda: self._client.search(AcceptorAccountId=account))
+        return next((each for each in map(Agreement, rows or ()) if each.id == note.id), None)
 
     def _agreement(self, row: Agreement | None, note: Note) -> Agreement:
         if row and row.status in SUCCEEDED:

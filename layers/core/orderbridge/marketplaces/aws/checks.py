@@ -37,12 +37,7 @@ def of_set_up(name: str, settings: Settings, client: Client, metrics: Mapping[st
         yield _of_events(settings, client)
         return
     yield Check(name="credentials", verdict="ok", detail="it searches the agreements")
-    yield Check.of(
-        "product",
-        f"{settings.product_id} has agreements" if rows else f"{settings.product_id} has no agreement yet",
-        None if all(each.is_for(settings.product_id) for each in rows) else "the search shows other products",
-        f"Check product_id in marketplaces.{name}.",
-    )
+    yield _of_product(name, settings, client, has_agreements=bool(rows))
     yield _of_events(settings, client)
     # Any refusal of the token shows that the call itself is allowed.
     flaw = _flaw(lambda: client.resolve("orderbridge-doctor"), may_refuse=True)
@@ -55,6 +50,15 @@ def of_set_up(name: str, settings: Settings, client: Client, metrics: Mapping[st
 
 def of_subscription(document: Mapping[str, Any]) -> Iterator[Expectation]:
     return (Expectation.of(name, document, path) for name, path in _FIELDS.items())
+
+
+def _of_product(name: str, settings: Settings, client: Client, *, has_agreements: bool) -> Check:
+    """A mistyped id gives no error, only an empty search. The product's code may show that it does have buyers."""
+    product = settings.product_id
+    is_sold = None if has_agreements else if_answered(client.any_entitlements)
+    flaw = f"{product} has no agreement, though {settings.product_code} has entitlements" if is_sold else None
+    fine = f"{product} has agreements" if has_agreements else f"{product} has no agreement yet"
+    return Check.of("product", fine, flaw, f"Check product_id in marketplaces.{name}.", "warn")
 
 
 def _of_events(settings: Settings, client: Client) -> Check:

@@ -47,8 +47,14 @@ class Client:
         return [each for each in rows if text(each, "LicenseArn") in {licence, None}]
 
     def any_entitlements(self) -> list[Document]:
-        reply = self.session.call(ENTITLEMENTS, "GetEntitlements", ProductCode=self._settings.product_code)
-        return objects(reply, "Entitlements")
+        """The first that show, within a few pages."""
+        asked: Document = {"ProductCode": self._settings.product_code}
+        for _ in range(3):
+            reply = self.session.call(ENTITLEMENTS, "GetEntitlements", **asked)
+            if (found := objects(reply, "Entitlements")) or not text(reply, "NextToken"):
+                break
+            asked["NextToken"] = text(reply, "NextToken")
+        return found
 
     def resolve(self, token: str) -> Document:
         return self.session.call(METERING, "ResolveCustomer", RegistrationToken=token)

@@ -31,17 +31,20 @@ class Bought:
         return tuple(sorted(found, key=lambda each: (each.id, each.name, each.quantity or 0)))
 
 
-def read(client: Client, agreement: Agreement, licence: str | None, note: Note, pricing: str, now: datetime) -> Bought:
-    """`pricing` is what an earlier look found, if this agreement was past any trial then. It spares a call."""
+def read(
+    client: Client, agreement: Agreement, licence: str | None, note: Note, known: dict[str, str], now: datetime
+) -> Bought:
+    """`known` is what the last look found of this agreement. Once any trial is over, its terms are not read again."""
+    pricing = known.get("pricing", "")
     terms = {} if pricing else if_answered(lambda: client.terms(agreement.id)) or {}
     pricing = pricing or (CONTRACT if _UPFRONT & terms.keys() else USAGE if terms else "")
     ends_at = moment(agreement.document, "freeTrialSummary.trialEndTime", "freeTrialEndTime")
-    ends_at = ends_at or _conversion(agreement, terms)
+    ends_at = ends_at or (_conversion(agreement, terms) if terms else moment(known, "trial_ends_at"))
     trial = not note.converted and (now < ends_at if ends_at else note.trial or "freeTrialPricingTerm" in terms)
     rows = _entitlements(client, licence, pricing) if licence else []
     # A renewed contract may show the last term's rows beside the new ones.
     in_force = [each for each in rows if now < (moment(each, "ExpirationDate") or now + timedelta(1))]
-    return Bought(pricing=pricing, entitlements=in_force or rows, trial=trial, trial_ends_at=ends_at if trial else None)
+    return Bought(pricing=pricing, entitlements=in_force or rows, trial=trial, trial_ends_at=ends_at)
 
 
 def _conversion(agreement: Agreement, terms: Document) -> datetime | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Self
 
+from orderbridge.errors import Cause, Failure
 from orderbridge.marketplaces.aws.notes import Note
 from orderbridge.marketplaces.aws.settings import Settings
 from orderbridge.marketplaces.reading import Document, at, checked_id, moment, text
@@ -15,7 +16,9 @@ _CREATED, _AMENDED, _ENDED = (f"Purchase Agreement {each}" for each in ("Created
 _ISSUED, _RESOLVED = (f"Purchase Agreement Advisory {each}" for each in ("Issued", "Resolved"))
 _CONVERTED = "Purchase Agreement Free Trial Converted"
 _UPDATED, _DEPROVISIONED = "License Updated", "License Deprovisioned"
-_KINDS = {_CREATED, _AMENDED, _ENDED, _ISSUED, _RESOLVED, _CONVERTED, _UPDATED, _DEPROVISIONED}
+_OF_AGREEMENT = {_CREATED, _AMENDED, _ENDED}
+"""Only these go to the seller in one role or the other, by who made the offer."""
+_KINDS = {*_OF_AGREEMENT, _ISSUED, _RESOLVED, _CONVERTED, _UPDATED, _DEPROVISIONED}
 _ACCOUNT = re.compile(r"[0-9]{1,20}")
 
 
@@ -41,13 +44,13 @@ class Event:
         if (product or code) and not is_ours:
             return None
         if (agreement := checked_id(_word(detail, "agreement.id"))) is None:
-            raise ValueError(f"the event {kind!r} has no usable detail.agreement.id")
+            raise Failure(f"the event {kind} names no agreement in detail.agreement.id", Cause.BAD_REPLY)
         seller, proposer = _word(event, "account"), _word(detail, "proposer.accountId")
-        is_partners = kind in {_CREATED, _AMENDED, _ENDED} and role == "Manufacturer"
+        is_partners = role == "Manufacturer" if kind in _OF_AGREEMENT else seller and proposer and seller != proposer
         return cls(
             kind=kind,
             agreement=agreement,
-            resold=is_partners or bool(seller and proposer and seller != proposer),
+            resold=bool(is_partners),
             names_product=is_ours,
             at=_time(event, "time") or now,
             detail=detail,
@@ -59,7 +62,7 @@ class Event:
             heard_at=now,
             untraced_since=now,
             ours=note.ours or self.names_product,
-            resold=note.resold or self.resold,
+            resold=self.resold if self.kind in _OF_AGREEMENT or note.resold is None else note.resold,
             account=account if _ACCOUNT.fullmatch(account) else note.account,
             offer=_word(self.detail, "offer.id") or note.offer,
             **self._news(note),

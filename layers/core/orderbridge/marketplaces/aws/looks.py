@@ -15,8 +15,11 @@ _AT_REST = {Standing.LICENSED, Standing.ENDED, Standing.SCHEDULED, Standing.BETW
 
 def next_look(reading: Reading, *, waits: bool) -> datetime | None:
     """`waits` says whether it is licensed, and still lacks something."""
-    note, now = reading.note, reading.at
-    times = [agreements.upcoming(reading.chain.agreements, now), reading.bought and reading.bought.trial_ends_at]
+    note, bought, now = reading.note, reading.bought, reading.at
+    times = [
+        agreements.upcoming(reading.chain.agreements, now),
+        bought.trial_ends_at if bought and bought.trial else None,
+    ]
     if waits or reading.standing not in _AT_REST:
         times.append(_ever_slower(reading.since, now))
     is_behind = reading.agreement.status == ACTIVE and (note.end_status or note.is_deprovisioned)
@@ -24,7 +27,7 @@ def next_look(reading: Reading, *, waits: bool) -> datetime | None:
         times.append(_ever_slower(note.heard_at, now))
     # A contract's entitlements come from another service than the news that it was amended.
     amended_at = moment(reading.agreement.document, "lastUpdateTime")
-    if reading.bought and reading.bought.entitlements and amended_at and amended_at > reading.since:
+    if bought and bought.entitlements and amended_at and amended_at > reading.since:
         times.append(amended_at + _LAG)
     return min((each for each in times if each and each > now), default=None)
 

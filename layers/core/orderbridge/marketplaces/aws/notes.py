@@ -24,7 +24,7 @@ class Note(Value):
 
     ours: bool = False
     """Whether an event named our product."""
-    resold: bool = False
+    resold: bool | None = None
     account: str | None = None
     offer: str | None = None
     intent: str | None = None
@@ -44,12 +44,6 @@ class Note(Value):
 
     advisory_issued_at: datetime | None = None
     advisory_resolved_at: datetime | None = None
-
-    @property
-    def advisory(self) -> datetime | None:
-        """When the one that is open was issued."""
-        issued, resolved = self.advisory_issued_at, self.advisory_resolved_at
-        return issued if issued and not (resolved and resolved >= issued) else None
 
     @property
     def is_deprovisioned(self) -> bool:

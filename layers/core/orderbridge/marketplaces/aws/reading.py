@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import StrEnum
 
 from orderbridge.domain.subscription import Subscription
@@ -14,6 +14,9 @@ from orderbridge.marketplaces.aws.contracts import Bought
 from orderbridge.marketplaces.aws.licences import Licence, Status
 from orderbridge.marketplaces.aws.notes import Note
 from orderbridge.marketplaces.reading import moment
+
+PATIENCE = timedelta(hours=1)
+"""How long something that should follow at once is waited for, before a person is asked."""
 
 
 class Standing(StrEnum):
@@ -53,6 +56,10 @@ class Reading:
         return self.chain.notes[self.agreement.id]
 
     @property
+    def is_overdue(self) -> bool:
+        return self.at >= self.since + PATIENCE
+
+    @property
     def references(self) -> dict[str, str]:
         """A reference cannot be removed, so one that no longer holds is empty."""
         agreement, bought = self.agreement, self.bought
@@ -64,6 +71,7 @@ class Reading:
             "standing_since": self.since.isoformat(),
             "at_its_end": agreement.at_its_end if agreement.status == ACTIVE else self.known.get("at_its_end", ""),
             "pricing": bought.pricing if bought and not bought.trial else "",
+            "trial_ends_at": bought.trial_ends_at.isoformat() if bought and bought.trial_ends_at else "",
         }
 
 
@@ -81,7 +89,7 @@ def read(client: Client, chains: Chains, stored: Subscription, clock: Callable[[
         chain=chain,
         agreement=agreement,
         licence=licence,
-        bought=contracts.read(client, agreement, arn, note, known.get("pricing", ""), now) if is_active else None,
+        bought=contracts.read(client, agreement, arn, note, known, now) if is_active else None,
         standing=standing,
         since=(moment(known, "standing_since") if known.get("standing") == standing else None) or now,
         known=known,

@@ -50,6 +50,8 @@ _NEWER_FIELDS = {
         "TokenMetadata": {"type": "structure", "members": {"AgreementId": {"shape": "String"}}},
     },
 }
+# A client can be shared between threads, and a session cannot.
+_LOCK = threading.Lock()
 _last_reply: ContextVar[httpx.Response | None] = ContextVar("last_reply")
 
 
@@ -59,7 +61,6 @@ class Session:
     def __init__(self, settings: Settings, http: Http, now: Callable[[], datetime], *, as_stack: bool = False) -> None:
         self._settings, self._http, self._now = settings, http, now
         self._stack = Session(settings, http, now, as_stack=True) if settings.role_arn and not as_stack else None
-        self._lock = threading.Lock()
         self._botocore: Any = None
         self._clients: dict[str, Any] = {}
 
@@ -90,7 +91,7 @@ class Session:
         return document
 
     def _client(self, service: str) -> Any:
-        with self._lock:
+        with _LOCK:
             if service not in self._clients:
                 self._botocore = self._botocore or self._new_session()
                 client = self._botocore.create_client(
@@ -101,11 +102,10 @@ class Session:
             return self._clients[service]
 
     def _new_session(self) -> Any:
-        session = botocore.session.get_session()
-        session.register_component("data_loader", _loader())
-        if self._stack:
-            role = DeferredRefreshableCredentials(self._assume_role, "assume-role", self._now)
-            session.register_component("credential_provider", _Given(role))
+        if self._stack is None:
+            return _stack_session()
+        session, role = _plain_session(), DeferredRefreshableCredentials(self._assume_role, "assume-role", self._now)
+        session.register_component("credential_provider", _Given(role))
         return session
 
     def _assume_role(self) -> dict[str, str]:
@@ -168,6 +168,15 @@ class _Models(Loader):  # type: ignore[misc]
 @cache
 def _loader() -> Any:
     return _Models()
+
+
+def _plain_session() -> Any:
+    session = botocore.session.get_session()
+    session.register_component("data_loader", _loader())
+    return session
+
+
+_stack_session = cache(_plain_session)
 
 
 class _Given(CredentialResolver):  # type: ignore[misc]

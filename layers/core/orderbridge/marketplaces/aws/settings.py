@@ -1,6 +1,6 @@
 """A `kind = "aws"` section of the configuration."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -15,6 +15,8 @@ class Settings(SignupSettings):
     """A role in the seller's account, where the stack runs in another."""
     endpoint_url: BaseUrl | None = None
     """Takes every call in place of AWS, the one that assumes the role included."""
+    adopt: tuple[Annotated[str, Field(min_length=1)], ...] = ()
+    """Subscriptions that have a tenant already, whatever their dates say."""
     search_lag_minutes: float = Field(default=60, ge=0, le=1440)
     """How long the search may take to show a change. Each poll looks back so much further."""
     duplicate_on_repeat: Literal["hold", "billed"] = "hold"

@@ -38,4 +38,5 @@ def opening(subscription: Subscription) -> Opening | None:
         since=min(since, until or since),
         until=until,
         deadline=until + WINDOW if until else None,
+        perhaps_since=since - WINDOW,
     )

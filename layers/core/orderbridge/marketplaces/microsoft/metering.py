@@ -16,7 +16,7 @@ from orderbridge.marketplaces.microsoft.subscriptions import word
 from orderbridge.marketplaces.reading import Document, at, moment, number
 
 # A quantity is a double, which keeps any fifteen digits exactly: nine before the point, and six after it.
-RULES = HourRules(batch_size=25, decimals=6, most=Decimal(999_999_999), window=WINDOW, tries_earlier_hours=True)
+RULES = HourRules(batch_size=25, decimals=6, most=Decimal(999_999_999), window=WINDOW)
 
 _ACCEPTED = "error.additionalInfo.acceptedMessage"
 _KEPT = ("status", "usageEventId", "messageTime", "quantity", "effectiveStartTime", "planId")

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from datetime import datetime, timedelta
-from decimal import Decimal, localcontext
+from decimal import Decimal
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -10,9 +10,10 @@ from orderbridge.domain import corrections, hourly_reports, restored_usage
 from orderbridge.domain.corrections import Incomplete, Point, Void
 from orderbridge.domain.hourly_reports import Body, Record
 from orderbridge.domain.hours import HOUR, Opening, hour_of
-from orderbridge.domain.meter import ZERO, Meter, Trouble, bounds
+from orderbridge.domain.meter import Meter, Trouble
+from orderbridge.domain.months import bounds
 from orderbridge.domain.outbox import OutboxEntry, SendState
-from orderbridge.domain.usage import EXACT
+from orderbridge.domain.usage import exact_sum
 from orderbridge.marketplaces.hourly import TakesHours
 from orderbridge.services import operate
 from orderbridge.services.hourly.sheet import Sheet
@@ -93,7 +94,7 @@ class _Review:
         self._subscription, self._rules = sheet.subscription, marketplace.hour_rules()
         self._dimension = ports.config.metric_id(self._subscription.marketplace, sheet.metric)
         self._shown = marketplace.opening(self._subscription)
-        self._opening = self._shown and self._from(self._shown, self._shown.since)
+        self._opening = self._shown and self._narrowed(self._shown)
         until = self._shown.until if self._shown else None
         self._closing = self._subscription.over_at is not None or (until is not None and until <= self._now)
 
@@ -102,7 +103,7 @@ class _Review:
         sheet.take_back_excess()
         sheet.take_back(self._why_outdated)
         report = None if occasion is Occasion.CORRECTION else self._freeze(occasion)
-        waits = bool(hourly_reports.reportable(self._total(self._ready()), self._rules))
+        waits = bool(hourly_reports.reportable(exact_sum(self._ready()), self._rules))
         later = self._next_chance() if waits and self._closing else None
         sheet.meters = [
             self._assessed(each, waits=waits, is_stranded=self._closing and not later) for each in sheet.meters
@@ -110,9 +111,9 @@ class _Review:
         sheet.store()
         return Reviewed(report, later)
 
-    def _from(self, opening: Opening, since: datetime) -> Opening:
+    def _narrowed(self, opening: Opening) -> Opening:
         """Paid units in a trial's hour would be free, and the table that a copy replaced may have used any hour."""
-        restore, limits = self._sheet.restore, [since, self._subscription.trial_ended_at or since]
+        restore, limits = self._sheet.restore, [opening.since, self._subscription.trial_ended_at or opening.since]
         if restore and restore.may_have_seen(self._subscription):
             limits.append(hour_of(restore.gap_ends_at) + HOUR)
         return replace(opening, since=max(limits))
@@ -127,7 +128,7 @@ class _Review:
             why = "its hour closed before it could be sent"
         elif report.sent_at and not report.released_at:
             return None  # It is sent again unchanged, and the marketplace says whether that will do.
-        elif not (opening and opening.takes(max(body.time, opening.since), self._now)):
+        elif not (opening and opening.widened.takes(max(body.time, opening.since), self._now)):
             why = "the subscription cannot be billed for its hour"
         elif (body.address, body.dimension) != (opening.address, self._dimension):
             why = "the subscription or the metric has another name at the marketplace now"
@@ -142,8 +143,8 @@ class _Review:
             return None
         meters = [restored_usage.met(each, restore) if each.owed > each.frozen else each for each in sheet.meters]
         ready = self._ready()
-        doubted = self._total([min(each.doubted, some) for each, some in zip(meters, ready, strict=True)])
-        quantity = hourly_reports.reportable(self._total(ready), self._rules, doubted)
+        doubted = exact_sum([min(each.doubted, some) for each, some in zip(meters, ready, strict=True)])
+        quantity = hourly_reports.reportable(exact_sum(ready), self._rules, doubted)
         if not quantity or (time := self._best_time(self._opening, is_urgent=is_urgent)) is None:
             return None
         shares = hourly_reports.shares_of(quantity, ready)
@@ -159,10 +160,10 @@ class _Review:
     def _free_times(self, opening: Opening) -> list[datetime]:
         timesheet, rules, now = self._sheet.timesheet, self._rules, self._now
         free = list(timesheet.free_times(rules, opening, now))
-        if free or not (self._closing and rules.tries_earlier_hours):
+        if free or not self._closing:
             return free
         # The marketplace bills them or gives them back, and either is better than not to ask.
-        return list(timesheet.free_times(rules, self._from(opening, now - rules.window), now))
+        return list(timesheet.free_times(rules, self._narrowed(opening.widened), now))
 
     def _best_time(self, opening: Opening, *, is_urgent: bool) -> datetime | None:
         free, present = self._free_times(opening), hour_of(self._now)
@@ -176,7 +177,7 @@ class _Review:
     def _next_chance(self) -> datetime | None:
         if self._opening is None:
             return None
-        return self._now if self._free_times(self._opening) else self._opening.next_hour(self._now)
+        return self._now if self._free_times(self._opening) else self._opening.widened.next_hour(self._now)
 
     def _assessed(self, meter: Meter, *, waits: bool, is_stranded: bool) -> Meter:
         """`waits` says whether the metric has enough for a report. Less is carried on, and is not overdue."""
@@ -199,8 +200,3 @@ class _Review:
 
     def _ready(self) -> list[Decimal]:
         return [hourly_reports.ready(each, self._now, closing=self._closing) for each in self._sheet.meters]
-
-    @staticmethod
-    def _total(quantities: list[Decimal]) -> Decimal:
-        with localcontext(EXACT):
-            return sum(quantities, ZERO)

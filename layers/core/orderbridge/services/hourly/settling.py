@@ -1,11 +1,10 @@
 """A report that may have arrived, and whose hour has closed: sending it again can no longer show what became of it."""
 
 from datetime import timedelta
-from decimal import localcontext
 
 from orderbridge.domain.hourly_reports import Body
 from orderbridge.domain.outbox import OutboxEntry, SendState
-from orderbridge.domain.usage import EXACT
+from orderbridge.domain.usage import exact_sum
 from orderbridge.errors import Arrival, Failure
 from orderbridge.marketplaces.hourly import HourlyReport, SumsDays, TakesHours
 from orderbridge.services import operate
@@ -35,7 +34,7 @@ def has_closed(ports: Ports, marketplace: TakesHours, report: OutboxEntry) -> bo
 def settled(ports: Ports, marketplace: TakesHours, report: OutboxEntry) -> OutboxEntry:
     """By the marketplace's sum for its day, where that leaves no doubt. Otherwise it is left to a person."""
     now, sent = ports.now(), as_sent(report)
-    unknown = report.but(state=SendState.UNKNOWN, due_at=None, detail=f"{_UNKNOWN}: {report.detail}")
+    unknown = report.held(f"{_UNKNOWN}: {report.detail}")
     timesheet = Timesheets(ports.table).load(Timesheets.key(report.subscription or "", report.name))
     if not isinstance(marketplace, SumsDays) or timesheet is None:
         return unknown
@@ -50,9 +49,8 @@ def settled(ports: Ports, marketplace: TakesHours, report: OutboxEntry) -> Outbo
         if failure.arrival is Arrival.REFUSED or now > sent.time + _ASKED_FOR:
             return unknown
         return report.postponed(str(failure), ports.backoff, now, failure.retry_after)
-    with localcontext(EXACT):
-        without = sum(Body.of(each).increment for each in accepted)
-        with_all = without + sum(Body.of(each).increment for each in doubted)
+    without = exact_sum(Body.of(each).increment for each in accepted)
+    with_all = exact_sum(Body.of(each).increment for each in (*accepted, *doubted))
     if total == with_all != without:
         return report.accepted(report.outcome, now, "the reply was lost, and the marketplace's sum for the day has it")
     # A sum that lacks it is not enough. The marketplace must also have turned its hour down, and not as a repeat.

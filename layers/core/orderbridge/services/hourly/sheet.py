@@ -70,7 +70,7 @@ class Sheet:
             if not (report.hour and is_unbilled) or report.discarded or len(self._report_puts) >= MAX_WITHDRAWN:
                 continue
             if reason := why(report):
-                closed = report.but(state=SendState.REFUSED, discarded=True, due_at=None, detail=reason)
+                closed = report.withdrawn(reason)
                 self._report_puts.append(Outbox(self._ports.table).put(closed, self._reports[report.id].version))
                 self.meters = [hourly_reports.given_back(each, report) for each in self.meters]
                 self.timesheet = self.timesheet if report.spent else self.timesheet.without([report.id])
