@@ -79,7 +79,9 @@ class Sheet:
     def take_back_excess(self) -> None:
         def why(report: OutboxEntry) -> str | None:
             is_too_much = any(report.id in each.shares and each.frozen > each.owed for each in self.meters)
-            return "it was taken back, because less is owed now" if is_too_much else None
+            # What stands for its hour may be these very units, so none of them moves before a person has decided.
+            is_disputed = report.state is SendState.REFUSED and report.spent
+            return "it was taken back, because less is owed now" if is_too_much and not is_disputed else None
 
         self.take_back(why)
 
