@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from orderbridge.marketplaces.aws import models
 from orderbridge_cli.project import FUNCTIONS
 from tests.support.layer import NATIVE_LAYER, runtime
 from tests.support.template import TEMPLATE
@@ -45,3 +46,9 @@ def test_a_handler_and_all_that_it_may_load_import_from_the_layer_alone(built, f
         text=True,
     )
     assert result.stdout.startswith(str(NATIVE_LAYER)), result.stderr
+
+
+def test_the_layer_has_the_models_of_aws_marketplaces_services(built):
+    data = built / "CoreLayer/python/botocore/data"
+    for service in (models.AGREEMENTS, models.ENTITLEMENTS, models.METERING, models.STS):
+        assert list((data / service).glob("*/service-2.json*")), service

@@ -63,7 +63,9 @@ class Chains:
         note = self._notes.get(agreement)
         if note.first and not note.in_doubt:
             return note.first
-        described = if_answered(lambda: Agreement(self._client.describe(agreement))) or self._listed(note)
+        described = if_answered(lambda: Agreement(self._client.describe(agreement)))
+        if not (described and described.first):
+            described = self._listed(note) or described
         if described and not described.is_for(self._settings.product_id):
             self._notes.discard(agreement)
             return None

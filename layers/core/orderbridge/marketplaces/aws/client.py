@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from orderbridge.errors import Cause, Failure
-from orderbridge.marketplaces.aws.session import AGREEMENTS, ENTITLEMENTS, METERING, Session
+from orderbridge.marketplaces.aws.models import AGREEMENTS, ENTITLEMENTS, METERING
+from orderbridge.marketplaces.aws.session import Session
 from orderbridge.marketplaces.aws.settings import Settings
 from orderbridge.marketplaces.reading import Document, objects, text
 

@@ -16,40 +16,20 @@ from botocore.awsrequest import AWSResponse
 from botocore.config import Config
 from botocore.credentials import CredentialResolver, DeferredRefreshableCredentials
 from botocore.exceptions import BotoCoreError, ClientError, ParamValidationError
-from botocore.loaders import Loader
-from botocore.utils import deep_merge
 
 from orderbridge import exact_json
 from orderbridge.errors import Arrival, Cause, Failure, OrderbridgeError
 from orderbridge.http import Http
 from orderbridge.marketplaces.aws.errors import error_of
+from orderbridge.marketplaces.aws.models import STS, loader
 from orderbridge.marketplaces.aws.settings import Settings
 from orderbridge.marketplaces.reading import Document, text
 
 REGION = "us-east-1"
 """Agreements are nowhere else, and metering knows a repeated record only within one region."""
-AGREEMENTS, ENTITLEMENTS, METERING, STS = (
-    "marketplace-agreement",
-    "marketplace-entitlement",
-    "meteringmarketplace",
-    "sts",
-)
 
 # The caller knows whether a call is safe to repeat.
 _CONFIG = Config(retries={"mode": "standard", "total_max_attempts": 1}, user_agent_extra="orderbridge")
-_TIME = {"shape": "Timestamp"}
-# Fields of botocore 1.45's models. An earlier botocore would drop them from a reply.
-_NEWER_FIELDS = {
-    AGREEMENTS: {
-        "AgreementViewSummary": {"members": {"freeTrialEndTime": _TIME}},
-        "DescribeAgreementOutput": {"members": {"freeTrialSummary": {"shape": "FreeTrialSummary"}}},
-        "FreeTrialSummary": {"type": "structure", "members": {"trialEndTime": _TIME}},
-    },
-    METERING: {
-        "ResolveCustomerResult": {"members": {"Metadata": {"shape": "TokenMetadata"}}},
-        "TokenMetadata": {"type": "structure", "members": {"AgreementId": {"shape": "String"}}},
-    },
-}
 # A client can be shared between threads, and a session cannot.
 _LOCK = threading.Lock()
 _last_reply: ContextVar[httpx.Response | None] = ContextVar("last_reply")
@@ -153,26 +133,9 @@ class Session:
         return error
 
 
-class _Models(Loader):  # type: ignore[misc]
-    def load_service_model(self, service_name: str, type_name: str, api_version: str | None = None) -> Any:
-        model = super().load_service_model(service_name, type_name, api_version)
-        if type_name == "service-2":
-            deep_merge(model["shapes"], _NEWER_FIELDS.get(service_name, {}))
-        return model
-
-    def list_available_services(self, type_name: str) -> list[str]:
-        """botocore would look into the folders of all four hundred."""
-        return [AGREEMENTS, ENTITLEMENTS, METERING, STS]
-
-
-@cache
-def _loader() -> Any:
-    return _Models()
-
-
 def _plain_session() -> Any:
     session = botocore.session.get_session()
-    session.register_component("data_loader", _loader())
+    session.register_component("data_loader", loader())
     return session
 
 
