@@ -51,6 +51,7 @@ def test_no_kind_of_sample_goes_untested():
         "python",
         "sh",
         *(f"json {each}" for each in ["job", "reply", "usage", "invoice", "order", "event", "claim"]),
+        *(f"yaml {each}" for each in ["forwarding", "role", "bus"]),
     }
     assert {label for label, _ in BLOCKS} <= tested | {"mermaid", "text", "console"}
     assert [page.name for page in PAGES if "```console" in page.read_text()] == ["tutorial.md"]
