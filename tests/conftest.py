@@ -1,6 +1,5 @@
 import io
 import logging
-import os
 import socket
 from typing import NamedTuple
 
@@ -14,19 +13,10 @@ from orderbridge.validation import is_loopback
 from orderbridge_cli import main
 from orderbridge_cli.commands import options
 from orderbridge_cli.simulators.registry import ADMIN_KEY
+from tests.support.environment import use_dummy_keys
 from tests.support.world import API_URL, World
 
-for name in [name for name in os.environ if name.startswith("AWS_") or name.lower().endswith("_proxy")]:
-    del os.environ[name]
-os.environ.update(
-    AWS_ACCESS_KEY_ID="test",
-    AWS_SECRET_ACCESS_KEY="test",
-    AWS_DEFAULT_REGION="eu-west-1",
-    AWS_EC2_METADATA_DISABLED="true",
-    AWS_CONFIG_FILE=os.devnull,
-    AWS_SHARED_CREDENTIALS_FILE=os.devnull,
-    SAM_CLI_TELEMETRY="0",
-)
+use_dummy_keys()
 
 settings.register_profile("untimed", deadline=None, derandomize=True, database=None)
 settings.load_profile("untimed")

@@ -95,7 +95,7 @@ def opened():
     with session.simulated() as around:
         around.configuration["marketplaces"]["desire"]["approval"] = "manual"
         with session.sandbox(around.configuration | {"operators": _OPERATORS}) as box:
-            office = Office(box, around, around.connect(box.api_url))
+            office = Office(box, around, around.connect(box.api_url, box.stack))
             _fill(office)
             yield office
 

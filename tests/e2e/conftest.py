@@ -23,4 +23,4 @@ def retries():
 def deployed(retries):
     """The real template on the emulator, with simulated marketplaces reached over HTTP."""
     with session.simulated() as around, session.sandbox(around.configuration | {"retry": retries}) as box:
-        yield Deployed(box, around, around.connect(box.api_url))
+        yield Deployed(box, around, around.connect(box.api_url, box.stack))

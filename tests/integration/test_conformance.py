@@ -22,6 +22,7 @@ CHANGEABLE = [name for name, kind in SIMULATORS.items() if issubclass(kind, Chan
 POLLED = [name for name in SIMULATORS if isinstance(World().bridge.marketplace(name), Pollable)]
 SIGNING_UP = [name for name, each in World().marketplaces.items() if isinstance(each, SendsBuyers)]
 HOURLY = [name for name, kind in SIMULATORS.items() if issubclass(kind, BillsHours)]
+ACTIVE_AT_ONCE = {"ms": {"auto_activate": True}}
 
 
 @dataclass
@@ -36,6 +37,10 @@ class Shop:
     def order(self, **options):
         """A purchase with no sign-up."""
         return f"{self.name}:{self.simulator.purchase('Acme', **options)}"
+
+    def order_that_runs(self):
+        """A purchase that the marketplace bills with no word from the vendor."""
+        return self.order(notify=False, **ACTIVE_AT_ONCE.get(self.name, {}))
 
     def wait_for_no_buyer(self):
         if self.name in SIGNING_UP:
@@ -70,7 +75,7 @@ def shop(request, world):
 
 
 def test_every_kind_has_a_simulator_and_the_core_names_none():
-    assert {kind.kind for kind in SIMULATORS.values()} | {"aws"} == set(adapters.KINDS)
+    assert {kind.kind for kind in SIMULATORS.values()} == set(adapters.KINDS)
     for folder in ("domain", "services", "storage"):
         for path in (ROOT / "layers/core/orderbridge" / folder).glob("*.py"):
             # AWS is also what the stack runs on, and the core may speak of that.
@@ -259,11 +264,11 @@ def test_the_landing_page_tells_an_outage_from_an_expired_token(world, shop):
 
 @pytest.mark.parametrize("shop", SIGNING_UP, indirect=True)
 def test_what_was_running_before_since_is_adopted_and_what_runs_after_it_gets_a_tenant(world, shop, provisioner):
-    old = shop.order(notify=False, auto_activate=True)
+    old = shop.order_that_runs()
     world.skip(days=1)
     world.configure(shop.name, since=exact_json.timestamp(world.clock()), wait_for_signup=False)
     world.skip(minutes=1)
-    new = shop.order(notify=False, auto_activate=True)
+    new = shop.order_that_runs()
     world.poll(full=True)
     assert (world.state(old), provisioner.operations(old)) == ("active", [])
     shop.assert_delivered_once(new)

@@ -152,7 +152,8 @@ def verdicts(cli):
     return result.code, {each["name"]: each for each in result.json() if each["verdict"] != "ok"}
 
 
-def test_doctor_finds_a_healthy_stack_healthy_and_changes_nothing(world, cli):
+def test_doctor_finds_a_healthy_stack_healthy_and_changes_nothing(world, cli, monkeypatch):
+    monkeypatch.setenv("AWS_REGION", "us-east-1")  # Where AWS Marketplace's events arrive.
     world.poll()
     world.effects.seen.clear()
     assert verdicts(cli) == (0, {})
@@ -168,6 +169,7 @@ def test_doctor_gives_each_fault_a_fix(world, cli, avaplace):
     world.poll()
     code, found = verdicts(cli)
     expected = {"desire: credentials", "desire: last poll", "ava: consumer", "ava: usage", "provisioner: ping"}
+    expected.add("aws: events")
     assert (code, set(found)) == (1, expected)
     assert all(each["fix"] for each in found.values())
 

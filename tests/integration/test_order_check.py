@@ -12,7 +12,8 @@ def test_an_order_is_read_and_nothing_is_changed(world, cli, name):
     found = cli("doctor", "--order", f"{name}:{key}", "--json").json()
     assert (found["wanted"], found["terms"]["quantity"], world.table.rows()) == ("active", 7, rows)
     assert any(each["found"] for each in found["expectations"])
-    writes = [each for each in world.effects.seen if " P" in each and "/token" not in each]
+    reads_by_post = ("/token", "aws POST /Search", "aws POST /Describe", "aws POST /Get")
+    writes = [each for each in world.effects.seen if " P" in each and not any(read in each for read in reads_by_post)]
     assert (writes, world.effects.count("queues"), world.effects.count("table.write")) == ([], 0, 0)
 
 

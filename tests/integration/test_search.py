@@ -67,7 +67,8 @@ def test_each_kind_of_word_finds_it_whatever_the_case_or_accents(world, avaplace
 def test_every_marketplaces_customer_and_order_number_are_found(world, name):
     subscription = f"{name}:{world.marketplaces[name].purchase('Nordwind Bakery')}"
     world.poll()
-    for q in filter(None, ("bak", subscription, world.subscription(subscription)["order_number"])):
+    customer = "bak" if name != "aws" else None  # AWS names no buyer.
+    for q in filter(None, (customer, subscription, world.subscription(subscription)["order_number"])):
         assert found(world, q) == [subscription]
 
 

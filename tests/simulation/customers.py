@@ -9,6 +9,7 @@ from orderbridge_cli.simulators.appxite import SEATS, STATUS
 from orderbridge_cli.simulators.base import BillsHours, Changeable, SendsBuyers
 from orderbridge_cli.simulators.cloudblue_orders import OTHER_PLAN, sales_request
 from orderbridge_cli.simulators.microsoft import offer as microsoft_offer
+from tests.simulation.aws_buyers import AwsBuyers, Bus
 from tests.simulation.signups import Signups
 from tests.support.buyers import KEPT_DAYS
 
@@ -20,7 +21,7 @@ IMPOSSIBLE_SEATS = 900
 class Purchase:
     marketplace: str
     key: str
-    seats: int
+    seats: int | None
     changes: int = 0
     stops: int = 0
     cancellations: int = 0
@@ -33,6 +34,7 @@ class Purchase:
     needs_signup: bool = False
     claimed: bool = False
     activated_itself: bool = False
+    began_as_trial: bool = False
     safe_until: datetime | None = None
     """A tenant that was delivered is not to be removed before this."""
     usage: list = field(default_factory=list)
@@ -44,6 +46,12 @@ class Purchase:
     @property
     def cancelled(self):
         return self.cancellations > self.returns
+
+    @property
+    def has_something_to_undo(self):
+        if self.cancelled:
+            return self.marketplace == "desire"  # No other lets a customer come back.
+        return self.stopped or self.seats == IMPOSSIBLE_SEATS or (self.marketplace == "xite" and self.changes > 0)
 
 
 class Customers:
@@ -57,13 +65,18 @@ class Customers:
         self._world, self._chance, self._keep_ended = world, chance, keep_ended
         self._webhooks = []
         self.signups = Signups(world, chance, self.moves)
+        self.at_aws = AwsBuyers(world.marketplaces["aws"], chance, self.moves)
+        self._bus = Bus(world.marketplaces["aws"], chance)
 
     def buy(self):
         name, seats = self._chance.choice(list(self._world.marketplaces)), self._chance.randint(1, 50)
         marketplace = self._world.marketplaces[name]
         options = {"auto_activate": True} if name == "ms" and self._chance.random() < 0.5 else {}
+        options = self.at_aws.options() if name == "aws" else options
         key = marketplace.purchase("Acme", seats, notify=False, **options)
-        self.purchases.append(purchase := Purchase(name, key, seats, activated_itself=bool(options)))
+        seats = None if options.get("entitlements") == {} else seats
+        self.purchases.append(purchase := Purchase(name, key, seats, activated_itself=name == "aws" or bool(options)))
+        purchase.began_as_trial = "trial" in options
         if isinstance(marketplace, SendsBuyers):
             self.signups.expect(purchase)
         self._announce(purchase)
@@ -75,11 +88,13 @@ class Customers:
         purchase, now = self.purchase(subscription_id), self._world.clock()
         return (purchase.cancelled or purchase.id in self.just_returned) and now >= (purchase.safe_until or now)
 
+    def was_licensed(self, subscription_id):
+        name, _, key = subscription_id.partition(":")
+        return name != "aws" or self.at_aws.was_licensed(key)
+
     def change_of_mind(self):
         recent = self.purchases[-12:]
-        # Those who have just cancelled, slipped or been stopped are the likeliest to move again.
-        weights = [4 if each.cancelled or each.stopped or each.seats == IMPOSSIBLE_SEATS else 1 for each in recent]
-        (purchase,) = self._chance.choices(recent, weights)
+        (purchase,) = self._chance.choices(recent, [4 if each.has_something_to_undo else 1 for each in recent])
         marketplace = self._world.marketplaces[purchase.marketplace]
         if moves := self._open_to(purchase, marketplace):
             (move,) = self._chance.choices(list(moves), list(moves.values()))
@@ -107,6 +122,8 @@ class Customers:
         moves = {self._change: 5, self._slip: 2, self._cancel: 3}
         if purchase.marketplace == "ms":
             return self._open_at_microsoft(marketplace.subscription(purchase.key), moves)
+        if purchase.marketplace == "aws":
+            return self.at_aws.open_to(purchase, self._change, self._slip, self._cancel)
         if on_cloudesire:
             moves |= {self._hand_over: 1, self._cancel: 6}
             if purchase.stopped or marketplace.standing(purchase.key) == "delivered":
@@ -115,7 +132,7 @@ class Customers:
             # Going back to a slip that succeeded together with its correction would be held for ever.
             seats = [each.context[SEATS] for each in marketplace.in_force(purchase.key)]
             if str(IMPOSSIBLE_SEATS) not in seats:
-                moves[self._switch_status] = 8
+                moves[self._switch_status] = 30 if purchase.stopped else 8
                 if len(seats) > 1 and all(each.status != "0" for each in marketplace.orders_of(purchase.key)):
                     moves[self._undo] = 30
         if purchase.marketplace == "blue" and purchase.id in self._world.provisioner.tenants:
@@ -220,11 +237,13 @@ class Customers:
         due, self._webhooks = self._webhooks[::2], self._webhooks[1::2]
         for purchase in due:
             self._world.marketplaces[purchase.marketplace].notify(purchase.key)
+        self._bus.deliver()
 
     def use(self):
         purchase = self._chance.choice(self.purchases)
         is_hourly = isinstance(self._world.marketplaces[purchase.marketplace], BillsHours)
-        if purchase.marketplace in {"ava", "desire"} or (is_hourly and purchase.id in self._world.provisioner.tenants):
+        is_billed = purchase.id in self._world.provisioner.tenants and not purchase.began_as_trial
+        if purchase.marketplace in {"ava", "desire"} or (is_hourly and is_billed):
             event = {"id": f"e{len(purchase.usage)}", "subscription": purchase.id, "metric": "api_calls"}
             purchase.usage.append(
                 event | {"quantity": Decimal(self._chance.randrange(1, 10**5)) / 100, "time": self._world.clock()}
@@ -242,4 +261,5 @@ class Customers:
             self._world.request("POST", path + action, body, headers={"Idempotency-Key": key})
 
     def _announce(self, purchase):
-        self._webhooks += [purchase] * self._chance.choice([0, 1, 1, 1, 2])
+        if purchase.marketplace != "aws":
+            self._webhooks += [purchase] * self._chance.choice([0, 1, 1, 1, 2])

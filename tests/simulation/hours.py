@@ -5,12 +5,12 @@ from collections import Counter
 from datetime import UTC, datetime
 
 from orderbridge_cli.simulators.base import BillsHours
-from tests.simulation import owed
+from tests.simulation import aws_buyers, owed
 from tests.simulation.faults import Faults
 from tests.simulation.run import Report, seeded
-from tests.simulation.users import INCLUDED, Users
+from tests.simulation.users import INCLUDED, Users, id_of
 
-SUBSCRIPTIONS = 9
+SUBSCRIPTIONS = 12
 HOURS = 72
 # Their monthly terms end on three days running, the last of them together with the month.
 BOUGHT_ON = [datetime(2026, 12, 30, 9, 20, tzinfo=UTC), datetime(2026, 12, 31, 23, 50, tzinfo=UTC)]
@@ -24,21 +24,26 @@ def simulate_hours(seed, hours=HOURS):
 
 
 def _run(world, chance, hours):
+    world.tick_seconds = 600  # The slowest PollSchedule. Most of a run's time goes to polls that find nothing.
     names = [name for name, each in world.marketplaces.items() if isinstance(each, BillsHours)]
     world.config["marketplaces"] = {name: world.config["marketplaces"][name] for name in names}
-    plans = {plan: {"ids": {name: [plan] for name in names}, "included": each} for plan, each in INCLUDED.items()}
+    plans = {
+        plan: {"ids": {name: [id_of(plan, name)] for name in names}, "included": each}
+        for plan, each in INCLUDED.items()
+    }
     world.configure("plans", **plans)
-    users = Users(world, chance)
+    users, bus = Users(world, chance), aws_buyers.Bus(world.marketplaces["aws"], chance)
     for world.clock.moment in BOUGHT_ON:
-        for _ in range(SUBSCRIPTIONS // len(BOUGHT_ON)):
-            users.buy(chance.choice(names))
+        for name in names * (SUBSCRIPTIONS // len(BOUGHT_ON) // len(names)):
+            users.buy(name)
         world.advance(minutes=10)
         users.use()
 
     world.clock.moment = FAULTS_BEGIN
+    aws_buyers.choose_readings(world, chance)
     # A flush has a hundred effects, and a second worker queues it again. More often, and flushes would multiply.
     world.effects.interceptors.append(faults := Faults(world, chance, users, interruptions=0.003))
-    end, outages = world.clock.after(hours * 3600), {}
+    end, outages, blackouts = world.clock.after(hours * 3600), {}, []
     while world.clock() < end:
         for act, likelihood in ((users.use, 1), (users.use, 0.7), (users.void, 0.15), (users.change_of_mind, 0.15)):
             if chance.random() < likelihood:
@@ -47,18 +52,20 @@ def _run(world, chance, hours):
             world.request("POST", "/v1/usage/flush")
         if chance.random() < 0.05:
             world.cold_start()
-        _break_for_hours(world, chance, names, outages, faults.injected)
+        _break_for_hours(world, chance, names, outages, blackouts, faults.injected)
+        bus.deliver()
         faults.shake_queues()
         world.advance(minutes=chance.choice([0, 1, 7, 20, 45, 70]))
 
     # Nobody helps. The customers pay their debts, and the application sends again what had no answer.
     world.effects.interceptors.clear()
     users.finish()
-    for hours_down in (0, 6, 6):
+    for hours_down in (0, 6, 6, 12):
         world.skip(hours=hours_down)
         world.advance(hours=2)
 
     report = Report(faults=faults.injected, customers=users.moves)
+    report.billing["hourly reports that closed unanswered"] = owed.settle_unknown(world, blackouts)
     report.outcomes = Counter(owed.judge(world, each) for each in users.accounts)
     owed.judge_reports(world)
     report.billing.update({"usage events": sum(len(each.events) for each in users.accounts)})
@@ -66,7 +73,7 @@ def _run(world, chance, hours):
     return report
 
 
-def _break_for_hours(world, chance, names, outages, injected):
+def _break_for_hours(world, chance, names, outages, blackouts, injected):
     """A marketplace, or the whole stack, is down: sometimes for longer than an hour stays open."""
     for name, (outage, until) in list(outages.items()):
         if until <= world.clock():
@@ -75,6 +82,8 @@ def _break_for_hours(world, chance, names, outages, injected):
     if chance.random() < 0.012:
         name, hours = chance.choice([*names, None]), chance.choice([2, 5, 26])
         injected[f"{'a marketplace' if name else 'the stack'} down for {hours} hours"] += 1
+        if name not in outages:
+            blackouts.append((name, world.clock(), world.clock.after(hours * 3600)))
         if name is None:
             world.skip(hours=hours)
         elif name not in outages:

@@ -1,12 +1,14 @@
 """What a customer who is billed by the hour owes, worked out event by event, and whether that was billed."""
 
 from collections import Counter
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 from orderbridge_cli.simulators.base import BillsHours
-from tests.simulation.users import INCLUDED
+from tests.simulation.users import INCLUDED, id_of
 
 _FIGURES = ("reported", "pending", "refused", "unknown", "over_billed", "written_off")
+_RECOVERY = timedelta(hours=1)
 
 
 def judge(world, account):
@@ -14,6 +16,32 @@ def judge(world, account):
     assert not account.marketplace.violations, f"{account.id}: {account.marketplace.violations}"
     outcomes = {_judge_metric(world, account, metric) for metric in ("api_calls", "active_users")}
     return " and ".join(sorted(outcomes - {None})) or "billed exactly what is owed"
+
+
+def settle_unknown(world, blackouts=()):
+    """Be the operator for each report about which its marketplace could not be asked in time. Gives their number.
+
+    No other may be left unknown. `blackouts` has who was down (None for the stack itself), from when and until when.
+    """
+    unknown = [each for each in reports(world) if each["state"] == "unknown"]
+    for report in unknown:
+        name, _, key = report["subscription"].partition(":")
+        marketplace, sent = world.marketplaces[name], report["request"]
+        time = datetime.fromisoformat(sent["time"])
+        closed_at, hour = world.bridge.marketplace(name).hour_rules().closes_at(time), time.replace(minute=0, second=0)
+        is_excused = any(who in {name, None} and start <= closed_at <= end + _RECOVERY for who, start, end in blackouts)
+        if name == "aws":
+            # A licence's final hour can end a moment after a reply was lost, and no API reads usage back.
+            licences = {each.licence.arn: each.licence for each in marketplace.chain(key).agreements}
+            key = sent["address"]["licence"]
+            is_excused |= (licences[key].deprovisioned_at or closed_at) < closed_at
+        assert is_excused, f"{report['subscription']}: an hourly report is left unknown: {report['detail']}"
+        assert world.api.get("/v1/status")["outbox"], f"{report['id']}: nobody is told of it"
+        arrived = (key, sent["dimension"], hour.replace(microsecond=0)) in marketplace.metering.accepted
+        world.api.post(f"/v1/outbox/{report['id']}/resolve", {"resolution": "arrived" if arrived else "send_again"})
+    if unknown:
+        world.advance(hours=2)
+    return len(unknown)
 
 
 def judge_reports(world):
@@ -64,15 +92,25 @@ def judge_billed(world, subscription, metric, owed, *, voided=0, ended=False, re
 
 def _beyond_included(account, metric, events):
     """A term's earliest units are the included ones, up to what the plan of their own time gives."""
-    subscription, given, owed = account.marketplace.subscription(account.key), Counter(), 0
+    given, owed = Counter(), 0
     for event in sorted(events, key=lambda each: each["time"]):
-        term = sum(start <= event["time"] for start, _ in subscription.terms)
-        term += event["time"] >= subscription.terms[-1][1]
-        plan = [plan for since, plan in subscription.plans if since <= event["time"]][-1]
+        term, plan = (_at_aws if account.name == "aws" else _at_microsoft)(account, event["time"])
         free = min(event["quantity"], max(INCLUDED[plan].get(metric, 0) - given[term], 0))
         given[term] += free
         owed += event["quantity"] - free
     return owed
+
+
+def _at_microsoft(account, time):
+    """The term and the plan that a time falls in."""
+    subscription = account.marketplace.subscription(account.key)
+    term = sum(start <= time for start, _ in subscription.terms) + (time >= subscription.terms[-1][1])
+    return term, [plan for since, plan in subscription.plans if since <= time][-1]
+
+
+def _at_aws(account, time):
+    agreement = [each for each in account.marketplace.chain(account.key).agreements if each.start <= time][-1]
+    return agreement.id, next(plan for plan in INCLUDED if id_of(plan, "aws") == agreement.offer)
 
 
 def _monthly_peaks(events):

@@ -11,7 +11,7 @@ import pytest
 
 from orderbridge import wiring
 from orderbridge_cli.simulators.base import SendsBuyers
-from tests.simulation import owed, verdict
+from tests.simulation import aws_buyers, owed, verdict
 from tests.simulation.customers import Customers
 from tests.simulation.faults import Faults, WireFaults
 from tests.simulation.vendor import Vendor
@@ -64,6 +64,7 @@ def _run(world, chance, orders, keep_ended_days, on_the_wire):
             world.configure(name, wait_for_signup=chance.random() < 0.75)
     world.marketplaces["ms"].reinstatement_needs_answer = chance.random() < 0.5
     world.marketplaces["ms"].identity.token_version = chance.choice([1, 2])
+    aws_buyers.choose_readings(world, chance)
     customers = Customers(world, chance, timedelta(days=keep_ended_days))
     world.provisioner = vendor = Vendor(chance, customers)
     world.effects.interceptors.append(faults := Faults(world, chance, customers, crashes=not on_the_wire))
@@ -101,6 +102,7 @@ def _run(world, chance, orders, keep_ended_days, on_the_wire):
         world.cold_start()
         left_sending = [row for row in memory.rows() if '"state":"sending"' in row.body]
         assert len(left_sending) + wire_faults.abandoned == 0, "an outcome that was known was not stored"
+    customers.at_aws.finish(customers.purchases)
     for hours, slips_are_noticed in ((0, False), (24, False), (0, True)):
         world.skip(hours=hours)
         if hours:
@@ -120,6 +122,7 @@ def _run(world, chance, orders, keep_ended_days, on_the_wire):
         faults.injected,
         customers.moves,
     )
+    report.billing["hourly reports that closed unanswered"] = owed.settle_unknown(world)
     for purchase in customers.purchases:
         if purchase.usage:
             verdict.judge_usage(world, purchase)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import uuid
 from datetime import timedelta
+from itertools import chain
 
 import pytest
 
@@ -19,6 +20,7 @@ from tests.simulation.run import Broken, simulate
 from tests.support.lambdas import ROOT
 
 SEEDS = range(4)
+MORE_SEEDS = range(12)
 SHORT_RUN = 30
 WIRE_RUN = 15
 first_run = functools.cache(simulate)
@@ -31,6 +33,15 @@ def quiet():
     logging.disable(logging.NOTSET)
 
 
+def never_seen(wanted, runs):
+    """Takes only as many runs as it needs, since any change to the stack gives each seed another run."""
+    missing = set(wanted)
+    for seen in runs:
+        if not (missing := missing - set(seen)):
+            break
+    return missing
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_promise_holds_under_faults(seed):
     report = first_run(seed)
@@ -38,17 +49,17 @@ def test_the_promise_holds_under_faults(seed):
     assert {"second worker", "crash", "crash, after the effect", "lost reply, after the effect"} <= set(report.faults)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_what_is_billed_by_the_hour_is_what_is_owed(seed):
-    report = simulate_hours(seed)
-    assert report.outcomes["billed exactly what is owed"]
-    assert {"changed plan", "suspended", "reinstated", "voided an event"} <= set(report.customers)
+def test_what_is_billed_by_the_hour_is_what_is_owed():
+    reports = [simulate_hours(seed) for seed in range(2)]
+    assert all(report.outcomes["billed exactly what is owed"] for report in reports)
+    moves = {"changed plan", "suspended", "reinstated", "records went unprocessed", "voided an event"}
+    assert never_seen(moves, (each.customers for each in chain(reports, map(simulate_hours, MORE_SEEDS[2:])))) == set()
 
 
 def test_no_fault_of_aws_short_of_a_crash_loses_a_known_outcome():
-    faults = {fault for seed in range(3) for fault in simulate(seed, WIRE_RUN, on_the_wire=True).faults}
-    for operation in ("PutItem", "TransactWriteItems"):
-        assert {f"{operation}: {each}" for each in ("applied then 500", "throttled", "met a transaction")} <= faults
+    faults = ("applied then 500", "throttled", "met a transaction")
+    wanted = {f"{operation}: {each}" for operation in ("PutItem", "TransactWriteItems") for each in faults}
+    assert never_seen(wanted, (simulate(seed, WIRE_RUN, on_the_wire=True).faults for seed in MORE_SEEDS)) == set()
 
 
 def test_a_stack_that_gives_up_on_storing_an_outcome_is_caught(monkeypatch):
@@ -58,11 +69,12 @@ def test_a_stack_that_gives_up_on_storing_an_outcome_is_caught(monkeypatch):
 
 
 def test_the_customers_change_their_minds_in_every_way():
-    moves = {move for seed in SEEDS for move in first_run(seed).customers}
-    assert {"withdrew a cancellation", "came back", "corrected", "stopped", "restarted", "changed buyer"} <= moves
-    assert {"undid a change", "suspended by an order", "reactivated by an order"} <= moves
-    assert {"put on hold", "released from a hold"} <= moves
-    assert {"changed plan", "renewed", "reinstated", "came to sign up: late", "a stranger claimed it"} <= moves
+    moves = {"withdrew a cancellation", "came back", "corrected", "stopped", "restarted", "changed buyer"}
+    moves |= {"undid a change", "suspended by an order", "reactivated by an order"}
+    moves |= {"put on hold", "released from a hold"}
+    moves |= {"changed plan", "renewed", "reinstated", "came to sign up: late", "a stranger claimed it"}
+    moves |= {"renewed an agreement", "replaced an agreement", "got a licence late", "an advisory was issued"}
+    assert never_seen(moves, (first_run(seed).customers for seed in MORE_SEEDS)) == set()
     assert first_run(3).outcomes["ended, with its tenant kept"]
 
 
@@ -77,6 +89,12 @@ def test_a_seed_gives_the_same_run_in_a_process_whose_sets_have_another_order():
         for each in ("1", "3")
     ]
     assert runs[0].stdout.splitlines()[-1] == runs[1].stdout.splitlines()[-1]
+
+
+def test_the_shortcuts_of_a_long_run_change_nothing():
+    script = f"from tests.simulation import run, shortcuts; shortcuts.take(); print(run.simulate(5, {SHORT_RUN}))"
+    quick = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True)
+    assert quick.stdout.splitlines()[-1] == str(simulate(5, SHORT_RUN))
 
 
 def without_the_version_check(monkeypatch):

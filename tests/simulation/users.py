@@ -10,6 +10,13 @@ from orderbridge_cli.simulators.microsoft.offer import FLAT_PLAN, OTHER_PLAN, PL
 from tests.support import buyers
 
 INCLUDED = {PLAN: {"api_calls": 400}, OTHER_PLAN: {"api_calls": 1500}, FLAT_PLAN: {}}
+# At AWS the flat plan is pay-as-you-go, and the others are contracts that renew.
+_AT_AWS = {FLAT_PLAN: {"entitlements": {}}}
+_AWS_TERM = timedelta(days=31)
+
+
+def id_of(plan, name):
+    return f"offer-{plan}" if name == "aws" else plan
 
 
 @dataclass
@@ -30,6 +37,10 @@ class Account:
     def key(self):
         return self.id.partition(":")[2]
 
+    @property
+    def name(self):
+        return self.id.partition(":")[0]
+
     def is_between_plans(self, time):
         """No marketplace tells when a plan changed, so the stack may give such a moment to either."""
         second = timedelta(seconds=1)
@@ -43,7 +54,8 @@ class Users:
 
     def buy(self, name):
         world, plan = self._world, self._chance.choice(list(INCLUDED))
-        subscription = buyers.buy(world, name, plan=plan)
+        options = _AT_AWS.get(plan, {"term": _AWS_TERM}) if name == "aws" else {}
+        subscription = buyers.buy(world, name, plan=id_of(plan, name), **options)
         self.accounts.append(Account(subscription, world.marketplaces[name], world.clock(), plan))
         world.settle()
 
@@ -73,6 +85,7 @@ class Users:
         chance = self._chance
         account = chance.choice(self.accounts)
         marketplace, key, notify = account.marketplace, account.key, chance.random() < 0.7
+        notify = notify and account.name != "aws"  # Its events go by the bus.
         self._notice_plan(account)
         if account.cancelled_at or account.is_between_plans(self._world.clock()):
             return
@@ -83,13 +96,17 @@ class Users:
         elif move == "cancelled":
             account.cancelled_at = self._world.clock()
             marketplace.cancel(key, notify=notify)
+        elif move == "suspended" and account.name == "aws":
+            move = "records went unprocessed"
+            marketplace.metering.unprocessed = chance.randint(1, 3)
         elif move == "suspended":
             account.stopped = True
             marketplace.suspend(key, notify=notify)
         elif move == "changed plan" and account.plan != FLAT_PLAN:
             account.plan = OTHER_PLAN if account.plan == PLAN else PLAN
+            self._world.skip(seconds=1)  # What was used a moment ago belongs to the old plan.
             account.plan_changes.append([self._world.clock(), None])
-            marketplace.change_plan(key, account.plan, notify=notify)
+            marketplace.change_plan(key, id_of(account.plan, account.name), notify=notify)
         else:
             move = "an old webhook came again"
             marketplace.notify(key)
@@ -106,7 +123,7 @@ class Users:
     def _notice_plan(self, account):
         if account.plan_changes and account.plan_changes[-1][1] is None:
             response = self._world.request("GET", f"/v1/subscriptions/{account.id}")
-            if response.is_success and response.json()["plan"] == account.plan:
+            if response.is_success and response.json()["plan_name"] == account.plan:
                 account.plan_changes[-1][1] = self._world.clock()
 
     def _send(self, account):

@@ -56,6 +56,8 @@ class Vendor:
         self._sequences[name] = max(self._sequences[name], job["sequence"])
         if operation == "deprovision" and not self._customers.wanted_removed(name):
             self._unwanted.add(job_id)
+        if operation == "provision" and not self._customers.was_licensed(name):
+            self.harm[name].append("was given a tenant before its licence")
         self._rounds[job_id] = 0 if _is_impossible(operation, job) else self._chance.choice([0, 0, 0, 0, 1, 4])
         if self._rounds[job_id] and self._chance.random() < 0.5:
             self.callbacks.append((operation, job))

@@ -124,7 +124,8 @@ def judge_usage(world, purchase):
         world.advance(15)
     world.flush()
     if isinstance(marketplace, BillsHours):
-        owed.judge_billed(world, purchase.id, "api_calls", taken, ended=purchase.cancelled)
+        remainders = len(purchase.usage) if purchase.cancelled else 0
+        owed.judge_billed(world, purchase.id, "api_calls", taken, ended=purchase.cancelled, remainders=remainders)
         return
     if purchase.marketplace == "desire":
         billed = marketplace.pull(purchase.key, "api_calls")

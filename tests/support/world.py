@@ -17,6 +17,7 @@ from orderbridge_cli.sandbox.session import point_at
 from orderbridge_cli.simulators import registry
 from tests.support import lambdas
 from tests.support.effects import Crash, Effects, Fault
+from tests.support.environment import use_dummy_keys
 from tests.support.memory import (
     Clock,
     MemoryAnnouncer,
@@ -35,6 +36,9 @@ VISIBILITY_SECONDS = 720
 MAX_RECEIVES = 10
 # How an invocation ends when a test breaks it.
 BREAKDOWNS = (Crash, OSError, BotoCoreError, ClientError)
+
+# The AWS Marketplace adapter signs its calls, and botocore would go looking for keys.
+use_dummy_keys()
 
 
 class World:
@@ -59,6 +63,7 @@ class World:
         self.millis_left = lambda: 120_000
         self.decode_path = unquote
         self._random = random.Random(seed or 0)
+        self.tick_seconds = TICK_SECONDS
         self._next_tick = self.clock.after(TICK_SECONDS)
         self.cold_start()
 
@@ -156,9 +161,9 @@ class World:
                 return
             self.clock.moment = max(soonest, self.clock())
             if self._next_tick <= self.clock():
-                self._next_tick = self.clock.after(TICK_SECONDS)
+                self._next_tick = self.clock.after(self.tick_seconds)
                 self.tick()
-                if self.clock().minute < TICK_SECONDS / 60:
+                if self.clock().minute < self.tick_seconds / 60:
                     self.tick(chore="flush")
 
     def skip(self, **duration):

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from orderbridge_cli.simulators.appxite import Appxite
 from orderbridge_cli.simulators.avaplace import Avaplace
+from orderbridge_cli.simulators.aws.api import Aws
 from orderbridge_cli.simulators.base import Document, Simulator
 from orderbridge_cli.simulators.cloudblue import Cloudblue
 from orderbridge_cli.simulators.cloudesire import Cloudesire
@@ -16,6 +17,7 @@ SIMULATORS: dict[str, type[Simulator]] = {
     "xite": Appxite,
     "blue": Cloudblue,
     "ms": Microsoft,
+    "aws": Aws,
 }
 
 APP_KEY = "sandbox-app-key"

@@ -120,7 +120,7 @@ def test_a_suspension_that_nobody_announced_only_delays_the_units(world, ledger)
     world.flush()
     assert world.state(ledger.id) == "suspended"
     world.advance(hours=4)
-    assert world.api.get("/v1/status")["usage"][-1]["age_seconds"] >= 4 * 3600
+    assert max(each["age_seconds"] for each in world.api.get("/v1/status")["usage"]) >= 4 * 3600
     ledger.shop.reinstate(ledger.key)
     world.advance(minutes=125)
     assert (ledger.billed(), ledger.waiting()) == (5, 0)

@@ -37,6 +37,8 @@ class Chain:
         self.agreements = [first]
         self.events = [events.created(first, first.accepted_at, "NEW")]
         """All that have occurred, whether or not they were published."""
+        self.advised = first
+        """The agreement of the last advisory, which may have been renewed by the time that is resolved."""
         self._term, self._readings = term, readings
         first.index(first.accepted_at)
 

@@ -139,11 +139,12 @@ class Shop(Simulator):
 
     def issue_advisory(self, key: str, *, notify: bool = True) -> None:
         with self._move(key, notify) as (chain, now):
-            chain.events.append(events.advisory("Issued", chain.current, now))
+            chain.advised = chain.current
+            chain.events.append(events.advisory("Issued", chain.advised, now))
 
     def resolve_advisory(self, key: str, *, notify: bool = True) -> None:
         with self._move(key, notify) as (chain, now):
-            chain.events.append(events.advisory("Resolved", chain.current, now))
+            chain.events.append(events.advisory("Resolved", chain.advised, now))
 
     def cancel(self, key: str, *, notify: bool = True, status: str = "CANCELLED") -> None:
         with self._move(key, notify) as (chain, now):
