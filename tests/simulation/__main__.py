@@ -3,23 +3,39 @@
 import math
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 from tests.simulation import shortcuts
 from tests.simulation.hours import simulate_hours
-from tests.simulation.run import Report, simulate
+from tests.simulation.run import Broken, Report, simulate
 
-# Three days by the hour cost as much as a hundred orders, and have fewer ways to go.
+# Three days of hourly billing take nearly as long as a hundred orders.
 RUNS_FOR_ONE_BY_THE_HOUR = 10
 
 
 def main(first, runs):
-    by_the_hour = math.ceil(runs / RUNS_FOR_ONE_BY_THE_HOUR)
+    """Gives whether any seed failed."""
+    parts = (
+        (simulate, runs, "orders"),
+        (simulate_hours, math.ceil(runs / RUNS_FOR_ONE_BY_THE_HOUR), "subscriptions billed by the hour"),
+    )
+    failed = False
     with ProcessPoolExecutor(initializer=shortcuts.take) as pool:
-        for run, count, what in (
-            (simulate, runs, "orders"),
-            (simulate_hours, by_the_hour, "subscriptions by the hour"),
-        ):
-            show(pool.map(run, range(first, first + count)), f"Seeds {first} to {first + count - 1} passed", what)
+        for run, count, what in parts:
+            reports = [each for each in pool.map(partial(attempt, run), range(first, first + count)) if each]
+            verdict = "passed" if len(reports) == count else f"had {count - len(reports)} FAILURES. The others"
+            show(reports, f"Seeds {first} to {first + count - 1} {verdict}", what)
+            failed |= len(reports) < count
+    return failed
+
+
+def attempt(run, seed):
+    """A failure is told at once, and spoils no other seed."""
+    try:
+        return run(seed)
+    except Broken as broken:
+        print(broken, file=sys.stderr, flush=True)
+        return None
 
 
 def show(reports, headline, what):
@@ -33,4 +49,4 @@ def show(reports, headline, what):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    sys.exit(main(*map(int, sys.argv[1:])))
