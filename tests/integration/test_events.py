@@ -11,6 +11,8 @@ from tests.support.lambdas import ROOT
 SAMPLES = sorted((ROOT / "events").glob("*.json"))
 SIGN_IN = ROOT / "events/console-sign-in.json"
 LANDING = ROOT / "events/api-landing.json"
+AWS_LANDING = ROOT / "events/api-landing-aws.json"
+AWS_LICENCE = ROOT / "events/scheduler-aws-licence.json"
 
 
 def test_every_function_has_a_sample():
@@ -30,8 +32,21 @@ def test_the_landing_sample_sends_the_buyer_on(world):
     assert (reply["statusCode"], "?ticket=" in reply["headers"]["Location"]) == (303, True)
 
 
+def test_the_aws_samples_announce_a_licence_and_send_its_buyer_on(world):
+    market = world.marketplaces["aws"]
+    key = market.purchase("Acme", notify=False)
+    world.invoke("scheduler", json.loads(AWS_LICENCE.read_text().replace("PASTE-AN-AGREEMENTS-ID", key)))
+    world.settle()
+    assert world.state(f"aws:{key}") == "awaiting_signup"
+    token = market.landing_request(key).content.decode().partition("=")[2]
+    reply = world.invoke("api", json.loads(AWS_LANDING.read_text().replace("PASTE-A-BUYERS-TOKEN", token)))
+    assert (reply["statusCode"], "?ticket=" in reply["headers"]["Location"]) == (303, True)
+
+
 @pytest.mark.parametrize(
-    "path", [each for each in SAMPLES if each not in {SIGN_IN, LANDING}], ids=lambda path: path.stem
+    "path",
+    [each for each in SAMPLES if each not in {SIGN_IN, LANDING, AWS_LANDING, AWS_LICENCE}],
+    ids=lambda path: path.stem,
 )
 def test_a_sample_event_is_served(world, avaplace, cloudesire, path):
     cloudesire.purchase("Acme")
