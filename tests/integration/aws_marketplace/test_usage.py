@@ -254,3 +254,26 @@ def test_a_void_moves_nothing_of_a_duplicate_until_a_person_has_decided(world, m
     world.api.post(f"/v1/outbox/{report['id']}/resolve", {"resolution": "arrived"})
     world.advance(hours=2)
     assert (states(world), market.billed(running, "api_calls")) == ([], 7)
+
+
+@pytest.mark.parametrize("announced", [True, False], ids=["by events", "by the poll"])
+def test_a_licence_that_was_named_while_pending_is_billed_from_its_real_start(world, market, use, announced):
+    market.denied = {"GetAgreementEntitlements"}
+    world.advance(minutes=2)
+    key = market.purchase("Acme", entitlements={}, pending=True, notify=announced)
+    world.advance(minutes=10)
+    market.provision(key, notify=announced)
+    world.advance(60)
+    use(key, 7)
+    world.flush()
+    assert market.billed(key, "api_calls") == (7 if announced else 0)
+    world.advance(hours=2)
+    assert (market.billed(key, "api_calls"), states(world)) == (7, [])
+
+
+def test_a_licence_that_aws_refuses_for_an_active_agreement_is_left_to_a_person(world, running, use, error):
+    world.advance(hours=2, minutes=10)
+    world.outage(METER, error("InvalidLicenseException"))
+    use(running, 7)
+    world.flush()
+    assert states(world) == ["refused"]

@@ -15,17 +15,20 @@ FINAL_HOUR = timedelta(hours=1)
 _OVER = {Standing.ENDED, Standing.LAPSED, Standing.BETWEEN, Standing.WITHDRAWN}
 
 
-def references(reading: Reading, *, adopting: bool) -> dict[str, str]:
+def references(reading: Reading, *, adopting: bool, waits: bool) -> dict[str, str]:
+    """`waits` says whether something is still awaited that would show the licence to have been granted."""
     known, note, now = reading.known, reading.note, reading.at
     same_licence = known.get("licence") == (reading.licence.arn or "")
     since = moment(known, "billable_since") if same_licence else None
     until = deadline = None
-    if reading.standing is Standing.LICENSED and (since is None or known.get("billable_until")):
+    is_licensed = reading.standing is Standing.LICENSED and not (waits and reading.licence.is_inferred)
+    if is_licensed and (since is None or known.get("billable_until")):
         # Whoever reported for an adopted subscription has used its earlier hours.
         is_first_licence = not adopting and since is None and (same_licence or not known.get("licence"))
         heard = min(note.licensed_at, now) if note.licensed_at and is_first_licence else now
         since = _whole_second_from(max(heard, reading.agreement.starts_at or heard))
-    elif reading.standing is Standing.LICENSED and since and reading.licence.is_inferred and note.licensed_at:
+    elif is_licensed and since and note.licensed_at:
+        # The search may have named it while it was still pending.
         since = max(since, min(note.licensed_at, now))
     elif reading.standing in _OVER:
         ends = moment(known, "billable_until"), reading.agreement.ends_at, note.ended_at, now

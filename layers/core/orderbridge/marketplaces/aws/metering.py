@@ -87,7 +87,10 @@ def _refused(client: Client, report: HourlyReport, error: AwsError) -> Answer:
         return Answer(Outcome.INVALID, f"{error}; give the product's dimension in the metric's `ids`", kept)
     if error.code != "InvalidLicenseException":
         return Answer(Outcome.INVALID, str(error), kept)
-    # A report that was made before we saw a renewal, or an end, needs another hour and no person.
+    # A report for a time before its licence, or after an end or a renewal, needs another hour and no person.
+    is_first_hour = report.time != hour_of(report.time)
+    if is_first_hour:
+        return Answer(Outcome.INACTIVE, str(error), kept)
     try:
         agreement = if_answered(lambda: Agreement(client.describe(report.address["agreement"])))
     except (Failure, OutOfTime):

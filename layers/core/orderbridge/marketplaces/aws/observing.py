@@ -26,6 +26,7 @@ def observation(reading: Reading, stored: Subscription, settings: Settings) -> O
     if stored.tenant and (standing is not Standing.LICENSED or (lack and wanted is not Wanted.ACTIVE)):
         terms = stored.terms
     runs = has_tenant and (standing is Standing.LICENSED or wanted is Wanted.SUSPENDED)
+    waits = lack not in {None, stored.waived}
     accepted_at = min((each.accepted_at for each in reading.chain.agreements if each.accepted_at), default=None)
     row = reading.chain.listed.get(agreement.id)
     return Observation(
@@ -38,12 +39,12 @@ def observation(reading: Reading, stored: Subscription, settings: Settings) -> O
         term=_term(reading) if standing is Standing.LICENSED else None,
         running=terms if runs else None,
         obstacle=obstacle,
-        wake_at=None if stored.state in CLOSED else looks.next_look(reading, waits=lack not in {None, stored.waived}),
+        wake_at=None if stored.state in CLOSED else looks.next_look(reading, waits=waits),
         mark=row.mark(reading.at) if row else None,
         references={
             REFERENCE: origin.value,
             **reading.references,
-            **billable.references(reading, adopting=origin is Origin.EARLIER and not stored.tenant),
+            **billable.references(reading, adopting=origin is Origin.EARLIER and not stored.tenant, waits=waits),
         },
     )
 
