@@ -50,7 +50,7 @@ class AwsBuyers:
             "pay-as-you-go": {"entitlements": {}},
             "a trial": {"trial": timedelta(days=14)},
             "a later start": {"starts_in": self._minutes()},
-            "before the payment went through": {"pending": LICENCES not in self._aws.denied},
+            "before the payment went through": {"pending": True},
         }
         (way,) = self._chance.choices(list(ways), [5, 2, 1, 1, 2])
         self._moves[f"bought at AWS: {way}"] += 1
@@ -106,9 +106,7 @@ class AwsBuyers:
         self._moves["replaced an agreement"] += 1
         purchase.plan = OFFER if purchase.plan == OTHER_OFFER else OTHER_OFFER
         purchase.seats, purchase.changes = self._chance.randint(1, 60), purchase.changes + 1
-        when = self._chance.choice(
-            [{}, {}, {"starts_in": self._minutes()}, {"pending": LICENCES not in self._aws.denied}]
-        )
+        when = self._chance.choice([{}, {}, {"starts_in": self._minutes()}, {"pending": True}])
         # One that starts later first moves the end of the one that it replaces. One that is pending has no items yet.
         purchase.changes += bool(when)
         aws.replace(purchase.key, plan=purchase.plan, entitlements={SEATS: purchase.seats}, notify=False, **when)
