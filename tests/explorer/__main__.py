@@ -1,4 +1,4 @@
-"""`make explore`: python -m tests.explorer [--mishaps N] [--heedless] [told | silent | ordered | signup ...]"""
+"""`make explore`: python -m tests.explorer [--mishaps N] [--heedless] [told | silent | ordered | signup | aws ...]"""
 
 import argparse
 import gc

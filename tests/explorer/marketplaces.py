@@ -95,7 +95,7 @@ class Told(Silent):
 class SignedUp(Silent):
     """It waits for a claim, is told only "delivered", and never shows a tenant. A view ends with whether it is claimed.
 
-    One that is told nothing is the same, without "pending". A claim stays, so that is all there is to remember.
+    A claim stays, so that is all there is to remember.
     """
 
     statuses = {
@@ -193,4 +193,12 @@ class Ordered:
 
 RELEASED = {"told": Told, "silent": Silent, "ordered": Ordered}
 """The kinds that the lifecycle of format 1 knew."""
-MARKETPLACES = RELEASED | {"signup": SignedUp}
+
+
+def _aws():
+    from tests.explorer.aws import Aws  # The first release has no such adapter to import.
+
+    return Aws()
+
+
+MARKETPLACES = RELEASED | {"signup": SignedUp, "aws": _aws}

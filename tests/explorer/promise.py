@@ -32,16 +32,21 @@ def broken_at_rest(value, vendor, seen, *, keep, wakes, overruled):
     """The tenant is what the marketplace shows, or a person has been told, or an operator chose the difference."""
     shows, tenant = seen.shows, vendor.tenant
     if any(each.held for each in value.setbacks) or value.state is State.AWAITING_APPROVAL:
-        return _held_for_nothing(value, shows)
+        # Until the marketplace's own question is answered, no other job may take the held one's place.
+        return None if seen.observation.obstacle not in {None, _waived(value)} else _held_for_nothing(value, shows)
     if value.state == "awaiting_signup":
         return _waits_for_nothing(value, seen, tenant)
     if shows == ANYTHING or (tenant or GONE) == shows:
         return None
     if shows == GONE and keep and tenant[1] and wakes:
         return None
-    if (overruled == "stands" and not tenant) or (tenant and (value.declined or getattr(value, "waived", None))):
+    if (overruled == "stands" and not tenant) or (tenant and (value.declined or _waived(value))):
         return None
     return f"nobody is told that the tenant is {_words(tenant or GONE)} and the marketplace shows {_words(shows)}"
+
+
+def _waived(value):
+    return getattr(value, "waived", None)
 
 
 def _waits_for_nothing(value, seen, tenant):

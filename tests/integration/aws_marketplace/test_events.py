@@ -122,6 +122,19 @@ def test_an_advisory_stops_a_new_order_but_not_an_end(world, market, running, pr
     assert jobs(running) == ["deprovision"]
 
 
+def test_an_agreement_that_comes_back_during_an_advisory_is_shown_to_a_person(world, market, running, jobs, question):
+    market.issue_advisory(running)
+    before = copy.deepcopy(market.chain(running))
+    market.cancel(running)
+    world.settle()
+    market.chains[running] = before
+    world.advance(hours=25)
+    assert (jobs(running), "advisory" in question(running)) == (["deprovision"], True)
+    market.resolve_advisory(running)
+    world.settle()
+    assert (world.state(f"aws:{running}"), jobs(running)) == ("active", ["deprovision", "validate", "provision"])
+
+
 def test_an_event_that_came_during_an_outage_is_taken_up_by_the_poll(world, market, question):
     polled = market.purchase("Polled", notify=False)
     world.advance(hours=2)

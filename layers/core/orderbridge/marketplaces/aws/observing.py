@@ -20,8 +20,8 @@ def observation(reading: Reading, stored: Subscription, settings: Settings) -> O
     lack = questions.lack_of(reading, terms)
     obstacle = questions.raised(reading, stored, lack, origin)
     wanted = _wanted(reading, lack, has_tenant=stored.tenant or (has_tenant and standing is Standing.LICENSED))
-    if obstacle and obstacle != stored.waived and wanted is Wanted.ACTIVE:
-        # A tenant that is only to go on running raises no question.
+    if obstacle and obstacle != stored.waived and wanted is Wanted.ACTIVE and stored.state not in CLOSED:
+        # A tenant that is only to go on running raises no question. One that has ended is reopened first.
         wanted = Wanted.UNCHANGED
     if stored.tenant and (standing is not Standing.LICENSED or (lack and wanted is not Wanted.ACTIVE)):
         terms = stored.terms
