@@ -49,6 +49,13 @@ def test_a_purchase_that_came_by_the_landing_page_belongs_to_its_buyer_and_was_b
     assert (found["state"], report["state"], str(report["request"]["increment"])) == ("suspended", "accepted", "42.5")
 
 
+def test_a_renewal_at_aws_kept_the_tenant_and_its_usage_was_billed_in_whole_units(deployed, played):
+    (found,) = deployed.api.every("/v1/subscriptions", q="astronomer@example.com")
+    jobs = [deployed.around.provisioner.jobs(found["id"], each) for each in ("provision", "change", "deprovision")]
+    billed = deployed.around.marketplaces["aws"].billed(found["id"].removeprefix("aws:"), "api_calls")
+    assert (found["state"], jobs, billed) == ("ended", [1, 1, 1], 42)
+
+
 def test_the_demo_ends_with_a_statement_of_what_its_stories_used(deployed, played, capsys):
     tallies = list(deployed.api.every("/v1/usage"))
     runner.print_statements(deployed.api, bounds(min(each["period"] for each in tallies))[0])
@@ -75,6 +82,7 @@ def test_no_secret_password_or_login_link_is_in_a_log_or_an_executions_history(d
     delivered = re.findall(r"(?:login=|password is )(\w+)", str(around.provisioner.example.finished))
     tokens = [token for name in ("ava", "ms") for token in around.marketplaces[name].identity.tokens]
     tokens += around.marketplaces["ms"].landing_tokens
+    tokens += around.marketplaces["aws"].tokens
     assert all((configured, delivered, tokens))
     assert [
         secret for secret in (*configured, *delivered, *tokens, "eyJ", "oauth_signature") if secret in written

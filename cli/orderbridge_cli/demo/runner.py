@@ -13,13 +13,13 @@ from orderbridge.errors import OrderbridgeError
 from orderbridge_cli import output
 from orderbridge_cli.api_client import Api
 from orderbridge_cli.commands import statement
-from orderbridge_cli.demo import appxite, avaplace, cloudblue, cloudesire, microsoft
+from orderbridge_cli.demo import appxite, avaplace, aws, cloudblue, cloudesire, microsoft
 from orderbridge_cli.demo.scene import Missed, Scene, Story
 from orderbridge_cli.sandbox.session import Surroundings
 
 # Seconds in place of hours, so that a hold can be watched.
 QUICK_RETRIES = {"max_seconds": 4, "hold_after_seconds": 12}
-STORIES = [*avaplace.STORIES, *cloudesire.STORIES, *appxite.STORIES, *cloudblue.STORIES, *microsoft.STORIES]
+STORIES = [story for each in (avaplace, cloudesire, appxite, cloudblue, microsoft, aws) for story in each.STORIES]
 
 
 @dataclass
