@@ -3,20 +3,12 @@
 from collections import defaultdict
 from datetime import timedelta
 
-import pytest
-
 from orderbridge_cli.sandbox.deploy import read_template
 from orderbridge_cli.simulators import registry
-from orderbridge_cli.simulators.aws.api import Aws
 from tests.support.console import Browser
 from tests.support.template import granted, resolved, transformed
 
 STACK = resolved(transformed(read_template()), AwsMarketplace="true")[0]
-
-
-@pytest.fixture(autouse=True)
-def _sells_on_aws(monkeypatch):
-    monkeypatch.setitem(registry.SIMULATORS, "aws", Aws)
 
 
 def whole_life(world):

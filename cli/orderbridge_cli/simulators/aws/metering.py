@@ -8,6 +8,7 @@ from orderbridge_cli.simulators.aws.product import METERED, code_of, uuid
 from orderbridge_cli.simulators.aws.protocol import Misuse, ServiceError
 from orderbridge_cli.simulators.aws.shop import Shop
 from orderbridge_cli.simulators.base import Document
+from orderbridge_cli.simulators.dates import hour_of
 
 WINDOW = timedelta(hours=24)
 FINAL_HOUR = timedelta(hours=1)
@@ -54,14 +55,14 @@ class Metering:
         if not licence.provisioned_at or not self._is_subscribed(licence):
             return []
         now = self._shop.now()
-        hours = [_hour(now) - timedelta(hours=back) for back in range(24)]
+        hours = [hour_of(now) - timedelta(hours=back) for back in range(24)]
         return [
             hour
             for hour in hours
             if (licence.arn, dimension, hour) not in self.accepted
             and _is_open(hour, now)
             and _covers(licence, max(hour, licence.provisioned_at))
-            and hour >= _hour(licence.provisioned_at)
+            and hour >= hour_of(licence.provisioned_at)
         ]
 
     def _check(self, record: Document, licences: dict[str, Agreement]) -> Agreement:
@@ -89,7 +90,7 @@ class Metering:
         if not self._is_subscribed(agreement.licence):
             return {"Status": "CustomerNotSubscribed"}
         time, quantity = _time(record), record.get("Quantity", 0)
-        slot = agreement.licence.arn, record["Dimension"], _hour(time)
+        slot = agreement.licence.arn, record["Dimension"], hour_of(time)
         if first := self.accepted.get(slot):
             if first.quantity != quantity or self._shop.readings.identical_retry_is_duplicate:
                 return {"Status": "DuplicateRecord"}
@@ -116,7 +117,3 @@ def _covers(licence: Licence, time: datetime) -> bool:
 
 def _time(record: Document) -> datetime:
     return datetime.fromtimestamp(int(record["Timestamp"]), UTC)
-
-
-def _hour(moment: datetime) -> datetime:
-    return moment.replace(minute=0, second=0, microsecond=0)
