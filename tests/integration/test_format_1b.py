@@ -12,7 +12,9 @@ from orderbridge.domain.hours import Timesheet
 from orderbridge.domain.outage import Health
 from orderbridge.domain.pace import Pace
 from orderbridge.domain.restore import TableMark
-from orderbridge.marketplaces.microsoft.notes import Note
+from orderbridge.marketplaces.aws import notes as aws_notes
+from orderbridge.marketplaces.aws.landing import Resolved
+from orderbridge.marketplaces.microsoft import notes as microsoft_notes
 from orderbridge.messages import Hint, Task, encode
 from orderbridge.storage.calls import ListedCall, ListingStart
 from orderbridge.storage.days import Day
@@ -28,7 +30,8 @@ from tests.support.template import create_table
 FIXTURE = json.loads((ROOT / "tests/fixtures/format-1b.json").read_text())
 ADDED = {"peer": Health, "pace": Pace, "call": ListedCall, "calls": ListingStart, "table": TableMark}
 ADDED |= {"day": Day, "stack": Upkeep, "form": SentForm, "queued": QueuedCommand}
-ADDED |= {("subscription", "claim"): Claim, "hours": Timesheet, "note": Note}
+ADDED |= {("subscription", "claim"): Claim, "hours": Timesheet, "note": microsoft_notes.Note}
+ADDED |= {"agreement": aws_notes.Note, "token": Resolved}
 MODELS = test_format_1.MODELS | ADDED
 FIELDS = {
     "subscription": (
@@ -48,6 +51,7 @@ FIELDS = {
     "marketplace": ("first_release_until",),
     "hours": ("reports", "granted"),
     "table": ("restore",),
+    "agreement": ("first", "later", "licence", "deprovisioned_at", "advisory_issued_at", "times"),
 }
 CHORES = {"close_usage", "recover", "explain", "wave", "retry_all", "retry", "hold_calls", "renumber_jobs"}
 CHORES |= {"index", "expire"}
@@ -78,6 +82,7 @@ def test_every_message_and_the_configuration_open_whole():
     for kind, bodies in ((Hint, FIXTURE["hints"]), (Task, FIXTURE["tasks"])):
         assert all(within(json.loads(body), json.loads(encode(kind.decode(body)))) for body in bodies)
     assert {Task.decode(body).chore for body in FIXTURE["tasks"]} >= CHORES
+    assert {Task.decode(body).chore for body in FIXTURE["events"]} == {"event"}
     assert "recover" in {Hint.decode(body).command for body in FIXTURE["hints"]}
     config = Config.from_stored(exact_json.dumps(FIXTURE["configuration"]))
-    assert config.marketplaces.keys() == FIXTURE["configuration"]["marketplaces"].keys() >= {"ms"}
+    assert config.marketplaces.keys() == FIXTURE["configuration"]["marketplaces"].keys() >= {"ms", "aws"}
