@@ -24,6 +24,8 @@ class Vendor:
         self.tenants = {}
         self.harm = defaultdict(list)
         self.refused = defaultdict(Counter)
+        self.restored = Counter()
+        """Changes back to the terms that were last confirmed, after a job that was given up."""
         self.callbacks = []
         self._chance, self._customers = chance, customers
         self._rounds, self._results = {}, {}
@@ -53,6 +55,9 @@ class Vendor:
     def _accept(self, operation, job):
         name, job_id = job["subscription"]["id"], job["job_id"]
         self.jobs[name][operation].add(job_id)
+        self.restored[name] += operation == "change" and all(
+            each["from"] == each["to"] for each in job["changes"].values()
+        )
         self._sequences[name] = max(self._sequences[name], job["sequence"])
         if operation == "deprovision" and not self._customers.wanted_removed(name):
             self._unwanted.add(job_id)

@@ -81,6 +81,10 @@ def _judge_jobs(world, vendor, purchase):
     history = world.history(purchase.id) if jobs else []
     late = sum(each["event"].endswith("_late") for each in history)
     companions = refused["change"] * max(1, purchase.changes - 1)
+    # An agreement that is read at the very moment when another follows it asks for nothing, and so overtakes a job.
+    if purchase.marketplace == "aws":
+        successions = len(world.marketplaces["aws"].chain(purchase.key).agreements) - 1
+        companions += min(successions, vendor.restored[purchase.id])
     intended = {
         "validate": 1 + purchase.returns + purchase.changes,
         "provision": 1 + purchase.returns,
