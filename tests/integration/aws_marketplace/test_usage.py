@@ -240,6 +240,20 @@ def test_what_a_plan_includes_is_not_billed(world, market, use, entitlements, bi
     assert market.billed(key, "api_calls") == billed
 
 
+def test_a_term_that_came_and_went_unseen_includes_its_own_units(world, market, use):
+    world.configure("plans", pro={"ids": {"aws": [market.settings()["product_id"]]}, "included": {"api_calls": 10}})
+    key = market.purchase("Acme", term=timedelta(days=2))
+    world.settle()
+    use(key, 15)
+    world.advance(hours=2)
+    world.skip(days=2)
+    use(key, 8)
+    world.skip(hours=1)
+    market.change_plan(key, "offer-gold")
+    world.advance(hours=2)
+    assert (len(market.chain(key).agreements), market.billed(key, "api_calls")) == (3, 5)
+
+
 def test_a_void_moves_nothing_of_a_duplicate_until_a_person_has_decided(world, market, running, use):
     market.readings.identical_retry_is_duplicate = True
     world.fault(METER, httpx.ReadError("lost"), after=True)

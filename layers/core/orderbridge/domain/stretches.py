@@ -44,6 +44,8 @@ def followed(stretches: Stretches, observed: Observation, now: datetime) -> Stre
     is_renewal = is_new_term and (not is_new_plan or (last.term_ends_at is not None and last.term_ends_at <= now))
     # No marketplace says when a plan changed. Whole seconds, because usage events are often stamped no finer.
     starts_at = term.starts_at if is_renewal else now.replace(microsecond=0)
+    if last.term_ends_at and last.term_ends_at < term.starts_at:  # A term has come and gone unseen.
+        stretches = with_renewal(stretches)
     return (*stretches, shown.but(starts_at=starts_at, term_starts_at=max(term.starts_at, last.term_starts_at)))
 
 
