@@ -250,6 +250,8 @@ def test_a_term_that_came_and_went_unseen_includes_its_own_units(world, market, 
     use(key, 8)
     world.skip(hours=1)
     market.change_plan(key, "offer-gold")
+    world.settle()
+    use(key, 1)
     world.advance(hours=2)
     assert (len(market.chain(key).agreements), market.billed(key, "api_calls")) == (3, 5)
 
