@@ -25,6 +25,7 @@ from tests.support.template import resources
 COLD_STARTS, WARM_CALLS = 41, 400
 WEBHOOKS = {"baseline": "desire", "Cloudesire": "desire", "AVAplace": "ava"}
 CONSOLE_PAGES = ("", "/subscriptions", "/subscriptions?q=old", "/approvals", "/calls", "/statement")
+METERED = {"ava": 100, "ms": 250, "aws": 50}
 TICKS_A_MONTH = 30 * 24 * 12
 # Assumed: each idle trigger keeps five long polls of 20 seconds open.
 IDLE_RECEIVES_A_MONTH = 2 * 5 * 3 * 60 * 24 * 30
@@ -108,19 +109,26 @@ def idle_run(stack, scheduler):
     return results, stack.http_requests - before
 
 
+def routine_calls(results):
+    """Without the configuration, which is read once a minute whatever the size."""
+    services = [service for result in results for service, _, _ in result["calls"]]
+    return sum(each != "secretsmanager" and not bill.is_marketplaces(each) for each in services)
+
+
 def at_size(running, size):
     """Each function's peak memory over its heaviest routine work, and what an idle scheduled run does."""
     with rig(running, size) as stack, stack.function("scheduler") as scheduler:
         idle, idle_http = idle_run(stack, scheduler)
         events = [
-            {"id": "1", "subscription": f"ava:{key}", "metric": "api_calls", "quantity": 1}
-            for key in stack.world.marketplaces["ava"].orders
+            {"id": "1", "subscription": each, "metric": "api_calls", "quantity": 1}
+            for name, count in METERED.items()
+            for each in stack.subscriptions[name][:count]
         ]
         with stack.function("api") as api:
             for request in (
                 ("GET", "/v1/subscriptions"),
                 ("GET", "/v1/status"),
-                ("POST", "/v1/usage", {"events": events[:400]}),
+                ("POST", "/v1/usage", {"events": events}),
             ):
                 api(stack.request(*request))
             api(stack.request("POST", "/v1/poll?full=true"))
@@ -158,11 +166,7 @@ def growth(running):
             "< 200 MB, within 20%",
             met,
         )
-    # The configuration is read once a minute, whatever the size.
-    counts = [
-        (sum(service != "secretsmanager" for result in results for service, _, _ in result["calls"]), http)
-        for results, http in (idle_large, idle_small)
-    ]
+    counts = [(routine_calls(results), http) for results, http in (idle_large, idle_small)]
     show(
         "Idle scheduled run, AWS + HTTP calls",
         "{} + {} at 10,000; {} + {} at 1,000".format(*counts[0], *counts[1]),
@@ -179,9 +183,7 @@ def watched_metrics(alarm):
 def idle_month(stack):
     with stack.function("scheduler") as scheduler:
         results, http_requests = idle_run(stack, scheduler)
-    services = Counter(service for result in results for service, _, _ in result["calls"])
-    del services["secretsmanager"]
-    show("Idle scheduled run, AWS + HTTP calls", f"{services.total()} + {http_requests}")
+    show("Idle scheduled run, AWS + HTTP calls", f"{routine_calls(results)} + {http_requests}")
     lines = [json.loads(line) for result in results for line in result["log"].splitlines() if '"_aws"' in line]
     emitted = {
         (metric, peer) for line in lines for metric in set(line) & set(Metric) for peer in {None, line.get("Peer")}
@@ -194,7 +196,7 @@ def idle_month(stack):
         "scheduled runs": runs + Counter({"secret reads": TICKS_A_MONTH}),
         "idle queue triggers and the secret": {"SQS requests": IDLE_RECEIVES_A_MONTH, "secrets": 1},
     }
-    show("Idle month, four marketplaces", f"${sum(map(bill.dollars, parts.values())):.2f}")
+    show("Idle month, six marketplaces", f"${sum(map(bill.dollars, parts.values())):.2f}")
     for name, used in parts.items():
         show(f"  {name}", f"${bill.dollars(used):.2f}")
 

@@ -45,11 +45,17 @@ def units(results, http_requests):
                 used["events"] += len(json.loads(body)["Entries"])
             elif service == "stepfunctions":
                 used["state transitions"] += EXECUTION_TRANSITIONS
-            else:
-                assert service == "secretsmanager", f"{service} has no price"
+            elif service == "secretsmanager":
                 used["secret reads"] += 1
+            else:
+                assert is_marketplaces(service), f"{service} has no price"
     used["Lambda GB-seconds"] = seconds * MEMORY_GB
     return used
+
+
+def is_marketplaces(service):
+    """AWS Marketplace's services are counted as a marketplace's requests, at its simulator."""
+    return "marketplace" in service
 
 
 def dollars(used):

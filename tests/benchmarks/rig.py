@@ -17,6 +17,7 @@ from orderbridge import exact_json, wiring
 from orderbridge.aws.table import DynamoTable
 from orderbridge.storage.table import Put
 from orderbridge_cli.simulators import registry
+from orderbridge_cli.simulators.base import SendsBuyers
 from orderbridge_cli.simulators.server import Server
 from tests.support.console import Browser
 from tests.support.lambdas import ROOT, gateway_event, http_response
@@ -25,8 +26,9 @@ from tests.support.template import create_table
 from tests.support.world import API_URL, World
 
 HERE = Path(__file__).parent
-# The same stack in every release, whatever else the sandbox simulates, so that figures can be compared.
-MARKETPLACES = ("ava", "desire", "xite", "blue")
+# Of every 20 subscriptions. Most are where the list has no filter by date, so that a poll meets its worst case.
+SHARES = {"ms": 10, "desire": 5, "ava": 2, "xite": 1, "blue": 1, "aws": 1}
+DELIVERED = {"ava": {"currentStatusInfo": {"systemStatus": "Done"}}, "desire": {"deploymentStatus": "DEPLOYED"}}
 
 
 class Function:
@@ -50,7 +52,8 @@ class Rig:
         self.http_requests = 0
         self._sqs, dynamodb, name = emulator.client("sqs"), emulator.client("dynamodb"), uuid.uuid4().hex
         table = create_table(dynamodb)
-        self.world = world = _with_subscriptions(subscriptions, table)
+        world, self.subscriptions = _with_subscriptions(subscriptions, table)
+        self.world = world
         for peer, app in {**world.marketplaces, "provisioner": world.provisioner}.items():
             server = stack.enter_context(Server())
             server.app = self._counting(app)
@@ -143,9 +146,11 @@ class Rig:
             return
         marketplace = self.world.marketplaces[peer]
         marketplace.base_url = url
-        config["marketplaces"][peer] = marketplace.settings()
         if peer == "ava":
             marketplace.identity.issuer = f"{url}/api/asol/idp"
+        if peer == "ms":
+            marketplace.identity.login_url = f"{url}/login"
+        config["marketplaces"][peer] |= marketplace.settings()
 
 
 def _idle_state_machine(emulator, name):
@@ -159,25 +164,26 @@ def _idle_state_machine(emulator, name):
 
 
 def _with_subscriptions(count, table_name):
-    """Delivered ones, most of them on the two marketplaces whose whole lists are polled."""
+    """A world, and the ids of its delivered subscriptions by marketplace."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(registry, "SIMULATORS", {name: registry.SIMULATORS[name] for name in MARKETPLACES})
         world = World()
         world.clock.moment = datetime.now(UTC)
         # Under another name, the rows would be taken for a restored copy, and new orders would wait for a person.
         world.bridge.table_name = table_name
-        ava, desire, xite, blue = (world.marketplaces[name] for name in MARKETPLACES)
         patch.setattr(wiring, "bridge", lambda: world.bridge)
         logging.disable()
-        for _ in range(count // 20):
-            for _ in range(9):
-                ava.purchase("Old", notify=False, currentStatusInfo={"systemStatus": "Done"})
-                desire.purchase("Old", notify=False, deploymentStatus="DEPLOYED")
-            xite.purchase("Old")
-            blue.purchase("Old")
+        for name, marketplace in world.marketplaces.items():
+            if isinstance(marketplace, SendsBuyers):
+                world.config["marketplaces"][name]["wait_for_signup"] = False
+        ids = {name: [_buy(world, name) for _ in range(count * share // 20)] for name, share in SHARES.items()}
         world.poll()
         world.advance(5)
-    return world
+    return world, ids
+
+
+def _buy(world, name):
+    """AppXite has no list to poll, so its order must be announced."""
+    return f"{name}:{world.marketplaces[name].purchase('Old', notify=name == 'xite', **DELIVERED.get(name, {}))}"
 
 
 @contextmanager
