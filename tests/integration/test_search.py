@@ -13,6 +13,7 @@ from orderbridge.storage.search import SearchEntries
 from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge_cli.simulators.registry import ADMIN_KEY, SIMULATORS
 from tests.integration.test_format_1 import FIXTURE
+from tests.support.effects import Crash
 from tests.support.template import create_table
 
 HOSTILE = [
@@ -93,6 +94,18 @@ def test_a_renamed_customer_is_found_by_the_new_name_alone(world, cloudesire):
     cloudesire.change_buyer(key, "Newname")
     world.settle()
     assert (found(world, "newname"), found(world, "oldname")) == ([f"desire:{key}"], [])
+    assert [row for row in world.table.rows() if "oldname" in row.key.sort] == []
+
+
+@pytest.mark.parametrize("effect", range(12))
+def test_a_crash_at_any_write_leaves_it_found_by_its_present_name_alone(world, cloudesire, effect):
+    key = cloudesire.purchase("Oldname", notify=False)
+    for move in (cloudesire.notify, lambda key: cloudesire.change_buyer(key, "Newname")):
+        world.fault("table.write", Crash(), skip=effect, after=True)
+        move(key)
+        world.advance(minutes=15)
+        assert found(world, world.subscription(f"desire:{key}")["customer"]["name"]) == [f"desire:{key}"]
+    assert found(world, "newname") == [f"desire:{key}"]
     assert [row for row in world.table.rows() if "oldname" in row.key.sort] == []
 
 

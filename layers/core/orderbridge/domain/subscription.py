@@ -119,7 +119,7 @@ class Subscription(Value):
     ended_at: datetime | None = None
     erased_at: datetime | None = None
     searchable: bool = False
-    """Whether the processor has entered it in the search."""
+    """Whether the processor has entered all its words in the search."""
 
     setbacks: tuple[Setback, ...] = ()
     troubles_told: tuple[str, ...] = ()

@@ -10,7 +10,10 @@ from orderbridge.domain.view import StateChange
 from orderbridge.messages import Chore, Command, Task
 from orderbridge.services.counting import count
 from orderbridge.services.ports import Ports
+from orderbridge.storage.days import Days
 from orderbridge.storage.health import PeerHealth
+from orderbridge.storage.repository import ReadAhead
+from orderbridge.storage.table import Key
 from orderbridge.telemetry import log
 
 # Long enough for the holds of one outage to be seen together.
@@ -18,20 +21,25 @@ _GATHER_SECONDS = 5
 _DONE = {operation.removesuffix("e") + "ed": operation.value for operation in Operation}
 
 
-def announce(ports: Ports, subscription: Subscription) -> bool:
+def rows_needed(ports: Ports) -> tuple[Key, ...]:
+    """What `announce` reads, for a caller that can fetch it along with something else."""
+    return PeerHealth.key(PROVISIONER), Days.key(ports.now().date())
+
+
+def announce(ports: Ports, subscription: Subscription, ahead: ReadAhead | None = None) -> bool:
     """Announce the history that is not yet published. False if that has to be tried again."""
     entries = subscription.unpublished
     names = {"stack": ports.stack_name, "subscription": subscription.id, "marketplace": subscription.marketplace}
     changes = [StateChange.model_validate(dict(each) | names) for each in entries if each.is_transition]
     try:
-        _note_success(ports, entries)
+        _note_success(ports, entries, ahead)
         if changes:
             ports.announcer.publish(changes)
         _ask_for_a_person(ports, subscription)
     except Exception:
         log.exception("A change could not be announced")
         return False
-    count(ports, subscription)
+    count(ports, subscription, ahead)
     return True
 
 
@@ -80,7 +88,7 @@ def _have_explained(ports: Ports, peer: str) -> None:
         ports.queues.task(Task(Chore.EXPLAIN, peer), _GATHER_SECONDS)
 
 
-def _note_success(ports: Ports, entries: tuple[Entry, ...]) -> None:
+def _note_success(ports: Ports, entries: tuple[Entry, ...], ahead: ReadAhead | None) -> None:
     """A job that is done, while others of its kind fail, shows that the provisioner is not down."""
     done = {_DONE.get(each.event) for each in entries if each.by is Actor.PROVISIONER} - {None}
 
@@ -89,7 +97,7 @@ def _note_success(ports: Ports, entries: tuple[Entry, ...]) -> None:
         return health.but(worked=True, worked_at=ports.now()) if health and is_news else None
 
     if done:
-        PeerHealth(ports.table).update(PeerHealth.key(PROVISIONER), noted)
+        PeerHealth(ports.table).update(PeerHealth.key(PROVISIONER), noted, ahead)
 
 
 def _command(ports: Ports, words: str) -> str:

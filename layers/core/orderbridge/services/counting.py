@@ -3,17 +3,18 @@
 from orderbridge.domain.subscription import Entry, State, Subscription
 from orderbridge.services.ports import Ports
 from orderbridge.storage.days import Days
+from orderbridge.storage.repository import ReadAhead
 from orderbridge.telemetry import Metric, log, measure
 
 
-def count(ports: Ports, subscription: Subscription) -> None:
+def count(ports: Ports, subscription: Subscription, ahead: ReadAhead | None) -> None:
     """Count the history that has just been announced."""
     for entry in subscription.unpublished:
         _measure(entry, subscription)
-    _count_day(ports, subscription)
+    _count_day(ports, subscription, ahead)
 
 
-def _count_day(ports: Ports, subscription: Subscription) -> None:
+def _count_day(ports: Ports, subscription: Subscription, ahead: ReadAhead | None) -> None:
     """For the console's charts, which are not worth holding an order up for."""
     entries = subscription.unpublished
     orders = sum(each.event == "received" for each in entries)
@@ -22,7 +23,7 @@ def _count_day(ports: Ports, subscription: Subscription) -> None:
     ]
     if orders or waits:
         try:
-            Days(ports.table).add(ports.now().date(), orders, waits)
+            Days(ports.table).add(ports.now().date(), orders, waits, ahead)
         except Exception:
             log.exception("An order could not be counted")
 

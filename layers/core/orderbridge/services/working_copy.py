@@ -8,10 +8,11 @@ from orderbridge.domain.subscription import CLOSED, Entry, State, Subscription
 from orderbridge.errors import Conflict
 from orderbridge.marketplaces.hourly import TakesHours
 from orderbridge.messages import MAX_DELAY_SECONDS, Chore, Task
-from orderbridge.services.announcing import announce
+from orderbridge.services.announcing import announce, rows_needed
 from orderbridge.services.failed_orders import announce_failed
 from orderbridge.services.ports import Ports
 from orderbridge.storage.jobs import JobProgress, JobRequest, JobRequests
+from orderbridge.storage.repository import ReadAhead
 from orderbridge.storage.search import SearchEntries
 from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge.storage.table import Delete, Put
@@ -30,7 +31,8 @@ class WorkingCopy:
         self._ports = ports
         self._now = ports.now
         self._subscriptions = Subscriptions(ports.table)
-        self._stored = self._subscriptions.get(subscription_id)
+        self._ahead = ReadAhead(ports.table, key := Subscriptions.key(subscription_id), *rows_needed(ports))
+        self._stored = self._subscriptions.open(row) if (row := self._ahead.get(key)) else None
         self._direct: set[str] = set()
         self.current = self._stored.value if self._stored else Subscription(id=subscription_id, created_at=ports.now())
 
@@ -79,11 +81,11 @@ class WorkingCopy:
             self.save()
         if self._ports.config.metrics and (hours_end or any(map(_ends_service, self.current.unpublished))):
             self._ports.queues.task(Task(Chore.CLOSE_USAGE, self.current.id))
-        if announce_failed(self._ports, self.current) and announce(self._ports, self.current):
+        if announce_failed(self._ports, self.current) and announce(self._ports, self.current, self._ahead):
             self.current = self.current.but(unpublished=())
         else:
             until = min(self._now() + LEASE, until or self._now() + LEASE)
-        self._write(self.current.but(due_at=until))
+        self._write(self.current.but(due_at=until), is_last=True)
         if until and (delay := (until - self._now()).total_seconds()) <= MAX_DELAY_SECONDS:
             self._ports.queues.task(Task(Chore.WAKE, self.current.id), delay)
 
@@ -93,28 +95,26 @@ class WorkingCopy:
         opening = marketplace.opening(subscription) if isinstance(marketplace, TakesHours) else None
         return opening is not None and opening.until is not None
 
-    def _write(self, subscription: Subscription, *also: Put | Delete) -> None:
+    def _write(self, subscription: Subscription, *also: Put | Delete, is_last: bool = False) -> None:
         before = self._stored.value if self._stored else None
         was, stays = (each.job.id if each and each.job else None for each in (before, subscription))
         if was and was != stays and was not in self._direct:
             also = (*also, Delete(JobProgress.key(was)))
-        subscription = self._entered_in_search(before, subscription)
-        self._stored = self._subscriptions.save(self._stored, subscription, *also)
+        missing = self._missing_from_search(before, subscription)
+        # New words wait for the pass's last write, where they share a batch with the history.
+        entries = SearchEntries.rows(subscription.id, missing) if is_last else []
+        subscription = subscription.but(searchable=subscription.known and (is_last or not missing))
+        self._stored = self._subscriptions.save(self._stored, subscription, *also, first=entries)
         self.current = subscription
         for entry in subscription.unpublished:
             if entry.number > (before.entries if before else 0):
                 log.info("Recorded", event=entry.event, state=entry.state, by=entry.by)
 
-    def _entered_in_search(self, before: Subscription | None, after: Subscription) -> Subscription:
-        """Before the subscription is stored, so that a pass that fails in between makes the same changes again."""
-        entries, words, old = (
-            SearchEntries(self._ports.table),
-            words_of(after),
-            words_of(before) if before else frozenset[str](),
-        )
-        entries.add(after.id, words - old if before and before.searchable else words)
-        entries.remove(after.id, old - words)
-        return after.but(searchable=after.known)
+    def _missing_from_search(self, before: Subscription | None, after: Subscription) -> frozenset[str]:
+        """Words that no longer find it are removed here, because nothing knows them once `after` is stored."""
+        words, old = words_of(after), words_of(before) if before else frozenset[str]()
+        SearchEntries(self._ports.table).remove(after.id, old - words)
+        return words - old if before and before.searchable else words
 
 
 def _ends_service(entry: Entry) -> bool:

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 from typing import Self
 
 from orderbridge.domain.value import Value
-from orderbridge.storage.repository import Repository
+from orderbridge.storage.repository import ReadAhead, Repository
 from orderbridge.storage.table import Key
 
 _KEPT = timedelta(days=60)
@@ -48,8 +48,8 @@ class Days(Repository[Day]):
     def expiry_of(self, value: Day) -> datetime:
         return datetime.fromisoformat(f"{value.day}T00:00Z") + _KEPT
 
-    def add(self, day: date, orders: int, waits: list[float]) -> None:
-        self.update(self.key(day), lambda present: (present or Day(day=day)).plus(orders, waits))
+    def add(self, day: date, orders: int, waits: list[float], ahead: ReadAhead | None = None) -> None:
+        self.update(self.key(day), lambda present: (present or Day(day=day)).plus(orders, waits), ahead)
 
     def until(self, last: date, count: int) -> list[Day]:
         days = [last - timedelta(days=back) for back in reversed(range(count))]

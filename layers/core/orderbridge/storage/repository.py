@@ -30,6 +30,17 @@ class Stored(Generic[T]):
     version: str
 
 
+class ReadAhead:
+    """Rows that are read in one call, before they are needed. Each serves once, so a retry sees the present one."""
+
+    def __init__(self, table: Table, *keys: Key) -> None:
+        found = table.get_many(keys)
+        self._table, self._rows = table, {key: found.get(key) for key in keys}
+
+    def get(self, key: Key) -> Row | None:
+        return self._rows.pop(key) if key in self._rows else self._table.get(key)
+
+
 def until_no_conflict(attempt: Callable[[], R]) -> R:
     """Repeat a read-decide-write until nobody gets in between."""
     for tries in range(_ATTEMPTS - 1):
@@ -102,11 +113,12 @@ class Repository(ABC, Generic[T]):
     def open(self, row: Row) -> Stored[T]:
         return Stored(self.model.model_validate_json(row.body), row.version)
 
-    def update(self, key: Key, change: Callable[[T | None], T | None]) -> T | None:
+    def update(self, key: Key, change: Callable[[T | None], T | None], ahead: ReadAhead | None = None) -> T | None:
         """Store what `change` makes of the present value, unless that is None, and return it."""
 
         def attempt() -> T | None:
-            stored = self.load(key)
+            row = (ahead or self.table).get(key)
+            stored = self.open(row) if row else None
             changed = change(stored.value if stored else None)
             if changed is not None and (stored is None or changed != stored.value):
                 self.store(changed, stored.version if stored else None)

@@ -11,8 +11,12 @@ class SearchEntries:
     def __init__(self, table: Table) -> None:
         self._table = table
 
+    @staticmethod
+    def rows(subscription_id: str, words: Iterable[str]) -> list[Row]:
+        return [Row(_key(word, subscription_id), "{}", "1") for word in sorted(words)]
+
     def add(self, subscription_id: str, words: Iterable[str]) -> None:
-        self._table.write_each(*(Row(_key(word, subscription_id), "{}", "1") for word in sorted(words)))
+        self._table.write_each(*self.rows(subscription_id, words))
 
     def remove(self, subscription_id: str, words: Iterable[str]) -> None:
         self._table.write_each(*(Delete(_key(word, subscription_id)) for word in sorted(words)))

@@ -20,15 +20,15 @@ def partition(subscription_id: str) -> str:
     return f"subscription#{subscription_id}"
 
 
-def _key(subscription_id: str) -> Key:
-    return Key(partition(subscription_id), "state")
-
-
 class Subscriptions(Repository[Subscription]):
     model = Subscription
 
+    @staticmethod
+    def key(subscription_id: str) -> Key:
+        return Key(partition(subscription_id), "state")
+
     def key_of(self, value: Subscription) -> Key:
-        return _key(value.id)
+        return self.key(value.id)
 
     def work_of(self, value: Subscription) -> Key | None:
         troubled = value.setbacks or value.state is State.AWAITING_APPROVAL
@@ -45,25 +45,25 @@ class Subscriptions(Repository[Subscription]):
         return Stored(upgraded(Subscription.model_validate_json(row.body)), row.version)
 
     def get(self, subscription_id: str) -> Stored[Subscription] | None:
-        return self.load(_key(subscription_id))
+        return self.load(self.key(subscription_id))
 
     def get_many(self, ids: Iterable[str]) -> dict[str, Subscription]:
-        return {each.value.id: each.value for each in self.load_many(map(_key, ids)).values()}
+        return {each.value.id: each.value for each in self.load_many(map(self.key, ids)).values()}
 
     def save(
-        self, before: Stored[Subscription] | None, after: Subscription, *also: Put | Delete
+        self, before: Stored[Subscription] | None, after: Subscription, *also: Put | Delete, first: Iterable[Row] = ()
     ) -> Stored[Subscription]:
-        """Store a subscription, unless somebody wrote it since `before` was read."""
+        """Store a subscription, unless somebody wrote it since `before` was read. `first` is written even then."""
         put = self.put(after, before.version if before else None)
         # These were stored already, so whoever else files them writes the same rows.
         staying = {each.number for each in after.unpublished}
         leaving = [each for each in before.value.unpublished if each.number not in staying] if before else []
-        self.table.write_each(*(_entry(after.id, entry, put.row.version) for entry in leaving))
+        self.table.write_each(*first, *(_entry(after.id, entry, put.row.version) for entry in leaving))
         self.table.write(put, *also)
         return Stored(after, put.row.version)
 
     def forget(self, stored: Stored[Subscription]) -> None:
-        self.table.write(Delete(_key(stored.value.id), stored.version))
+        self.table.write(Delete(self.key(stored.value.id), stored.version))
 
     def history(self, subscription_id: str) -> list[Entry]:
         # The subscription first: an entry that has left it by then has its row.
