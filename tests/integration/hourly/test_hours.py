@@ -114,6 +114,20 @@ def test_a_lost_report_is_settled_though_its_subscription_is_suspended(world, le
     assert (ledger.billed(), ledger.tally()) == (5, (5, 5, 0, 0, 0))
 
 
+def test_a_lost_report_that_a_suspension_turned_down_is_not_put_in_doubt_again(world, ledger):
+    ledger.use(5)
+    world.fault(BATCH, httpx.ReadTimeout(""))
+    world.flush()
+    ledger.shop.suspend(ledger.key)
+    world.advance(minutes=10)
+    losing = world.outage(BATCH, httpx.ReadTimeout(""))
+    world.advance(hours=26)
+    losing.end()
+    ledger.shop.reinstate(ledger.key)
+    world.advance(minutes=125)
+    assert (ledger.billed(), ledger.tally()) == (5, (5, 5, 0, 0, 0))
+
+
 def test_a_suspension_that_nobody_announced_only_delays_the_units(world, ledger):
     ledger.use(5)
     ledger.shop.suspend(ledger.key, notify=False)

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 from orderbridge.domain.hourly_reports import Body
+from orderbridge.domain.hours import Opening
 from orderbridge.domain.outbox import OutboxEntry, SendState
 from orderbridge.domain.usage import exact_sum
 from orderbridge.errors import Arrival, Failure
@@ -25,8 +26,12 @@ def as_sent(report: OutboxEntry) -> HourlyReport:
     )
 
 
+def opening_of(ports: Ports, marketplace: TakesHours, report: OutboxEntry) -> Opening | None:
+    return marketplace.opening(operate.subscription(ports, report.subscription or ""))
+
+
 def has_closed(ports: Ports, marketplace: TakesHours, report: OutboxEntry) -> bool:
-    opening, now = marketplace.opening(operate.subscription(ports, report.subscription or "")), ports.now()
+    opening, now = opening_of(ports, marketplace, report), ports.now()
     is_too_late = opening is not None and opening.deadline is not None and opening.deadline <= now
     return is_too_late or marketplace.hour_rules().closes_at(Body.of(report).time) <= now
 
