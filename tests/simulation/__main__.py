@@ -16,8 +16,8 @@ RUNS_FOR_ONE_BY_THE_HOUR = 10
 def main(first, runs):
     """Gives whether any seed failed."""
     parts = (
-        (simulate, runs, "orders"),
         (simulate_hours, math.ceil(runs / RUNS_FOR_ONE_BY_THE_HOUR), "subscriptions billed by the hour"),
+        (simulate, runs, "orders"),
     )
     failed = False
     with ProcessPoolExecutor(initializer=shortcuts.take) as pool:
@@ -45,7 +45,7 @@ def show(reports, headline, what):
             getattr(total, name).update(counts)
     print(f"\n{headline}: {total.outcomes.total()} {what}, {total.faults.total()} faults.")
     for name, counts in vars(total).items():
-        print(f"\n{name}", *(f"{count:8}  {each}" for each, count in counts.most_common()), sep="\n")
+        print(f"\n{name}", *(f"{count:8}  {each}" for each, count in counts.most_common()), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

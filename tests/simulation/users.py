@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 from orderbridge import exact_json
+from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge_cli.simulators.microsoft.offer import FLAT_PLAN, OTHER_PLAN, PLAN
 from tests.support import buyers
 
@@ -102,7 +103,7 @@ class Users:
         elif move == "suspended":
             account.stopped = True
             marketplace.suspend(key, notify=notify)
-        elif move == "changed plan" and account.plan != FLAT_PLAN:
+        elif move == "changed plan" and account.plan != FLAT_PLAN and not self._hides_a_renewal(account):
             account.plan = OTHER_PLAN if account.plan == PLAN else PLAN
             self._world.skip(seconds=1)  # What was used a moment ago belongs to the old plan.
             account.plan_changes.append([self._world.clock(), None])
@@ -119,6 +120,11 @@ class Users:
             self._send(account)
             assert not account.unanswered, f"{account.id}: its usage is not taken"
             assert self._send_voids(account), f"{account.id}: its voids are not taken"
+
+    def _hides_a_renewal(self, account):
+        """Microsoft dates no change of plan, so one that is first seen together with a renewal counts from that."""
+        term = Subscriptions(self._world.table).get(account.id).value.stretches[-1]
+        return account.name == "ms" and term.term_ends_at <= self._world.clock()
 
     def _notice_plan(self, account):
         if account.plan_changes and account.plan_changes[-1][1] is None:
