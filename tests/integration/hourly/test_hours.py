@@ -128,6 +128,21 @@ def test_a_lost_report_that_a_suspension_turned_down_is_not_put_in_doubt_again(w
     assert (ledger.billed(), ledger.tally()) == (5, (5, 5, 0, 0, 0))
 
 
+def test_a_lost_report_for_an_hour_after_the_end_is_not_put_in_doubt_again(world, ledger):
+    down = world.outage("ms GET")
+    ledger.shop.cancel(ledger.key, notify=False)
+    world.advance(hours=2)
+    ledger.use(5)
+    world.fault(BATCH, httpx.ReadTimeout(""))
+    world.flush()
+    down.end()
+    world.advance(minutes=20)
+    (report,) = ledger.reports()
+    world.outage(BATCH, httpx.ReadTimeout(""))
+    world.advance(hours=26)
+    assert {each["id"]: each["state"] for each in ledger.reports()}[report["id"]] == "refused"
+
+
 def test_a_suspension_that_nobody_announced_only_delays_the_units(world, ledger):
     ledger.use(5)
     ledger.shop.suspend(ledger.key, notify=False)

@@ -87,7 +87,7 @@ class Batches:
             elif report.in_doubt and settling.has_closed(ports, self.marketplace, report):
                 self._store(settled := settling.settled(ports, self.marketplace, report), stored.version)
                 outbox.set_timer(ports, settled)
-            elif report.in_doubt and report.spent and not settling.opening_of(ports, self.marketplace, report):
+            elif report.in_doubt and report.spent and settling.is_inactive(ports, self.marketplace, report):
                 # It would only be turned down again, and an attempt that got no answer would renew the doubt.
                 self._store(report.but(due_at=ports.now() + _AFTER_INACTIVE), stored.version)
             elif report.in_doubt or not report.spent:

@@ -26,12 +26,14 @@ def as_sent(report: OutboxEntry) -> HourlyReport:
     )
 
 
-def opening_of(ports: Ports, marketplace: TakesHours, report: OutboxEntry) -> Opening | None:
-    return marketplace.opening(operate.subscription(ports, report.subscription or ""))
+def is_inactive(ports: Ports, marketplace: TakesHours, report: OutboxEntry) -> bool:
+    """Whether its subscription is suspended, or has ended."""
+    opening = _opening(ports, marketplace, report)
+    return opening is None or opening.until is not None
 
 
 def has_closed(ports: Ports, marketplace: TakesHours, report: OutboxEntry) -> bool:
-    opening, now = opening_of(ports, marketplace, report), ports.now()
+    opening, now = _opening(ports, marketplace, report), ports.now()
     is_too_late = opening is not None and opening.deadline is not None and opening.deadline <= now
     return is_too_late or marketplace.hour_rules().closes_at(Body.of(report).time) <= now
 
@@ -62,3 +64,7 @@ def settled(ports: Ports, marketplace: TakesHours, report: OutboxEntry) -> Outbo
     if total == without and report.spent:
         return report.but(in_doubt=False, due_at=now)
     return unknown
+
+
+def _opening(ports: Ports, marketplace: TakesHours, report: OutboxEntry) -> Opening | None:
+    return marketplace.opening(operate.subscription(ports, report.subscription or ""))
