@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from decimal import Decimal
 
+from orderbridge.domain.subscription import LIVE
+from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge_cli.simulators.appxite import SEATS, STATUS
 from orderbridge_cli.simulators.base import BillsHours, Changeable, SendsBuyers
 from orderbridge_cli.simulators.cloudblue_orders import OTHER_PLAN, sales_request
@@ -64,6 +66,7 @@ class Customers:
         """Invoices and placed orders: the path and the body, by idempotency key."""
         self._world, self._chance, self._keep_ended = world, chance, keep_ended
         self._webhooks = []
+        self._stored = Subscriptions(world.table)
         self.signups = Signups(world, chance, self.moves)
         self.at_aws = AwsBuyers(world.marketplaces["aws"], chance, self.moves)
         self._bus = Bus(world.marketplaces["aws"], chance)
@@ -209,16 +212,18 @@ class Customers:
 
     def _cancel(self, purchase, marketplace):
         self.moves["cancelled"] += 1
-        if (
-            not purchase.cancellations
-            and purchase.marketplace != "blue"
-            and marketplace.standing(purchase.key) == "delivered"
-        ):
-            # CloudBlue shows a sale as delivered before the vendor has heard of it.
+        if not purchase.cancellations and self._was_delivered(purchase, marketplace):
             kept = max(self._keep_ended, timedelta(days=KEPT_DAYS.get(purchase.marketplace, 0)))
             purchase.safe_until = self._world.clock() + kept
         purchase.cancellations += 1
         marketplace.cancel(purchase.key, notify=False)
+
+    def _was_delivered(self, purchase, marketplace):
+        """CloudBlue shows a sale as delivered before its tenant is made, and so does one that activates itself."""
+        if purchase.marketplace == "blue" or marketplace.standing(purchase.key) != "delivered":
+            return False
+        stored = self._stored.get(purchase.id)
+        return not purchase.activated_itself or (stored is not None and stored.value.state in LIVE)
 
     def _return(self, purchase, marketplace):
         if marketplace.standing(purchase.key) == "ended":

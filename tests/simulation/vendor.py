@@ -25,7 +25,7 @@ class Vendor:
         self.harm = defaultdict(list)
         self.refused = defaultdict(Counter)
         self.restored = Counter()
-        """Changes back to the terms that were last confirmed, after a job that was given up."""
+        """Changes to the very terms that were last confirmed."""
         self.callbacks = []
         self._chance, self._customers = chance, customers
         self._rounds, self._results = {}, {}

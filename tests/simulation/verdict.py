@@ -85,6 +85,9 @@ def _judge_jobs(world, vendor, purchase):
     if purchase.marketplace == "aws":
         successions = len(world.marketplaces["aws"].chain(purchase.key).agreements) - 1
         companions += min(successions, vendor.restored[purchase.id])
+    # CloudBlue's subscription is read after its orders, so it may show a change whose order then has nothing to add.
+    if purchase.marketplace == "blue":
+        companions += min(purchase.changes, vendor.restored[purchase.id])
     intended = {
         "validate": 1 + purchase.returns + purchase.changes,
         "provision": 1 + purchase.returns,
