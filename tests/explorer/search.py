@@ -97,10 +97,8 @@ class Search:
             reason = promise.broken_by_sending(value, vendor, seen, is_new=is_new, overruled=overruled)
             step, answers = f"{value.job.operation} is sent", _answers(stored, vendor, seen, is_new, mishaps)
         elif isinstance(step, Notice):
-            if step is Notice.DELIVERED and vendor.tenant is None and not vendor.late:
-                raise Broken(
-                    "an order with no tenant is called delivered", node, (view, keep, f"it is told {step}", "")
-                )
+            if reason := promise.broken_by_telling(step, value, vendor):
+                raise Broken(reason, node, (view, keep, f"it is told {step}", ""))
             after, stored = market.tell(step, view, stored)
             self._healthy[node, view, keep] = (Node(stored, vendor, market.memory(after), overruled), after, keep)
             yield (view, keep, f"it is told {step}", ""), self._healthy[node, view, keep][0], False

@@ -28,9 +28,11 @@ def next_step(stored: Subscription, observed: Observation, now: datetime, keep: 
     if followed != stored:
         return Move(followed)
     decision = decide(Case(stored.without_job(), observed, now, keep))
+    # While its teardown is seen through, the marketplace must not be told that it is closed.
+    reopens = stored.state in CLOSED and isinstance(decision, Move)
     if stored.job:
         decision = _questioned(stored, stored.job, decision, observed)
-    step = decision if isinstance(decision, Move) else _first_possible(stored, observed, decision, now)
+    step = decision if isinstance(decision, Move) else _first_possible(stored, observed, decision, now, reopens=reopens)
     return (_giving_up(stored, observed, now) if isinstance(step, Wait) else None) or step
 
 
@@ -89,10 +91,10 @@ def _next_of(stored: Subscription, work: Work) -> Run | Clarify | None:
     return next((each for each in work if (each.name, each.subject) not in held), None)
 
 
-def _first_possible(stored: Subscription, observed: Observation, todo: Todo, now: datetime) -> Step:
+def _first_possible(stored: Subscription, observed: Observation, todo: Todo, now: datetime, *, reopens: bool) -> Step:
     in_question = stored.state in CLOSED and any(isinstance(each, Clarify) for each in todo.work)
-    status = None if in_question else status_owed(stored, observed)
-    messages = messages_owed(stored, observed)
+    status = None if in_question or reopens else status_owed(stored, observed)
+    messages = [] if reopens else messages_owed(stored, observed)
     steps = {(each.name, each.subject) for each in (status, *todo.work, *messages) if each}
     relevant = tuple(setback for setback in stored.setbacks if (setback.step, setback.subject) in steps)
     if relevant != stored.setbacks:
