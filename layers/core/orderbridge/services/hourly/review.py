@@ -182,11 +182,13 @@ class _Review:
     def _assessed(self, meter: Meter, *, waits: bool, is_stranded: bool) -> Meter:
         """`waits` says whether the metric has enough for a report. Less is carried on, and is not overdue."""
         now, before = self._now, meter.trouble
-        if self._closing and not waits and not self._sheet.open_questions:
+        # Its hours may only have paused, as between two licences, and a remainder then waits for the next.
+        is_over = self._subscription.over_at is not None
+        if is_over and not waits and not self._sheet.open_questions:
             meter = corrections.written_off(meter, Void(reason=_TOO_FINE, at=now)) or meter
         ready = hourly_reports.ready(meter, now, closing=self._closing)
         closes_at = bounds(meter.period)[1]
-        if ready and (waits or self._closing):
+        if ready and (waits or is_over):
             due_at: datetime | None = min(meter.due_at or now, now)
         elif now < closes_at and meter.aggregation == "last" and not self._closing:
             due_at = closes_at
