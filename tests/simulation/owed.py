@@ -34,7 +34,7 @@ def settle_unknown(world, blackouts=()):
             # A licence's final hour can end a moment after a reply was lost, and no API reads usage back.
             licences = {each.licence.arn: each.licence for each in marketplace.chain(key).agreements}
             key = sent["address"]["licence"]
-            is_excused |= (licences[key].deprovisioned_at or closed_at) < closed_at
+            is_excused |= (licences[key].deprovisioned_at or closed_at) < closed_at or not licences[key].provisioned_at
         assert is_excused, f"{report['subscription']}: an hourly report is left unknown: {report['detail']}"
         assert world.api.get("/v1/status")["outbox"], f"{report['id']}: nobody is told of it"
         arrived = (key, sent["dimension"], hour.replace(microsecond=0)) in marketplace.metering.accepted

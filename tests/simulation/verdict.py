@@ -4,6 +4,7 @@ import re
 from collections import Counter
 
 from orderbridge import exact_json
+from orderbridge.domain.questions import MADE_LATE
 from orderbridge_cli.simulators.appxite import SEATS, STATUS
 from orderbridge_cli.simulators.base import BillsHours, Standing
 from tests.simulation import owed
@@ -40,6 +41,10 @@ def judge_order(world, vendor, purchase):
     if attention and attention["step"] == "change" and not cancelled and (lost or "change" in vendor.refused[name]):
         assert attention["held"], f"{name}: {attention}"
         return "held, for a change that was rejected, or whose correction was"
+    if attention and attention["detail"] == MADE_LATE:
+        assert attention["held"], f"{name}: {attention}"
+        assert len(vendor.jobs[name]["provision"]) > 1, f"{name}: {attention}"
+        return "held, for a provisioning that was finished after it was given up"
     if purchase.marketplace == "xite":
         assert all(each.status != "0" for each in orders), f"{name}: an order has no answer"
         failed = sum(each.status == "3" for each in orders)
@@ -96,7 +101,8 @@ def _judge_jobs(world, vendor, purchase):
         "change": purchase.changes and purchase.changes + 2 * interruptions + companions,
         "suspend": interruptions + purchase.returns,
         "resume": interruptions,
-        "deprovision": purchase.cancellations,
+        # One that is first seen as ending may have a tenant, which a rejection after its return removes again.
+        "deprovision": purchase.cancellations + min(purchase.returns, refused["validate"]),
     }
     assert all(count <= intended[each] + late for each, count in jobs.items()), (
         f"{purchase.id}: too many job ids: {jobs}"
