@@ -240,6 +240,21 @@ def test_what_a_plan_includes_is_not_billed(world, market, use, entitlements, bi
     assert market.billed(key, "api_calls") == billed
 
 
+def test_a_fraction_outlives_a_licence_that_is_followed_by_another(world, market, running, use):
+    use(running, 2.5)
+    market.denied.add("GetAgreementEntitlements")
+    world.advance(minutes=1)
+    gone = {"detail-type": "License Deprovisioned - Manufacturer", "time": world.clock()}
+    world.publish(market.latest_events(running)[-1] | gone)
+    world.advance(minutes=10)
+    assert market.billed(running, "api_calls") == 2
+    market.renew(running)
+    world.advance(hours=1)
+    use(running, 0.5)
+    world.advance(hours=3)
+    assert market.billed(running, "api_calls") == 3
+
+
 def test_a_term_that_came_and_went_unseen_includes_its_own_units(world, market, use):
     world.configure("plans", pro={"ids": {"aws": [market.settings()["product_id"]]}, "included": {"api_calls": 10}})
     key = market.purchase("Acme", term=timedelta(days=2))
