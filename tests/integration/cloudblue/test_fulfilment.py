@@ -108,6 +108,20 @@ def test_an_order_that_cannot_be_read_is_named_and_stops_no_other(world, cloudbl
     assert (len(provisioner.tenants), bad in str(world.api.get("/v1/status")["polls"])) == (3, False)
 
 
+@pytest.mark.parametrize("no_id", [None, "", {}])
+def test_an_order_that_is_listed_with_no_id_is_named_and_stops_no_other(world, cloudblue, provisioner, no_id):
+    keys = [cloudblue.purchase("Acme") for _ in range(3)]
+    bad = cloudblue.orders_of[keys[1]][0]
+    its_id, bad["orderId"] = bad["orderId"], no_id
+    world.advance(minutes=6)
+    cloudblue.purchase("Later")
+    world.advance(minutes=10)
+    assert (len(provisioner.tenants), bad["orderNumber"] in str(world.api.get("/v1/status")["polls"])) == (3, True)
+    bad["orderId"] = its_id
+    world.poll(full=True)
+    assert (len(provisioner.tenants), bad["orderNumber"] in str(world.api.get("/v1/status")["polls"])) == (4, False)
+
+
 @pytest.mark.parametrize("attributes", [{}, "", [None]])
 def test_an_order_with_misshapen_attributes_is_fulfilled_and_stops_no_other(world, cloudblue, provisioner, attributes):
     keys = [cloudblue.purchase("Acme") for _ in range(3)]

@@ -43,16 +43,16 @@ class ApsClient:
     def _every(self, model: type[R], path: str, filters: tuple[Filter, ...]) -> Iterator[R]:
         if any(each.startswith("limit(") for each in filters):
             return iter(self._many(model, self._call("GET", f"{path}?{','.join(filters)}")))
-        return (row for page in self._pages(model, path, filters, 0) for row in page)
+        return (self._read(model, row) for page in self._pages(path, filters, 0) for row in page)
 
-    def _pages(self, model: type[R], path: str, filters: tuple[Filter, ...], offset: int) -> Iterator[list[R]]:
+    def _pages(self, path: str, filters: tuple[Filter, ...], offset: int) -> Iterator[list[object]]:
         # limit(a,b) is (from,to) in the order guide and (start,count) in APS's. Asking for (a, a+n) is right under
         # both, but as a count it grows with the offset; so once a reply shows that it is one, ask for (a, n).
         is_count, previous = False, None
         while True:
             window = rql.limit(offset, PAGE_SIZE if is_count else offset + PAGE_SIZE)
             response = self._call("GET", f"{path}?{','.join([*filters, window])}")
-            page, total = self._many(model, response), _total(response)
+            page, total = self._rows(response), _total(response)
             if page == previous:  # This list takes no limit.
                 return
             if page:
@@ -104,8 +104,11 @@ class ApsClient:
         return response if past_the_end else self._http.check(response, message)
 
     def _many(self, model: type[R], response: httpx.Response) -> list[R]:
+        return [self._read(model, row) for row in self._rows(response)]
+
+    def _rows(self, response: httpx.Response) -> list[object]:
         empty = response.status_code in {204, 416} or not response.content
-        return [] if empty else [self._read(model, row) for row in self._http.json(response, list)]
+        return [] if empty else list(self._http.json(response, list))
 
     def _read(self, model: type[R], document: Any) -> R:
         try:

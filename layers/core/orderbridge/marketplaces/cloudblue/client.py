@@ -89,7 +89,11 @@ class Client(ApsClient):
         return self._every(Order, _ORDERS, filters)
 
     def order_pages(self, *filters: Filter, offset: int = 0) -> Iterator[list[Order]]:
-        return self._pages(Order, _ORDERS, filters, offset)
+        return ([self._read(Order, row) for row in page] for page in self.order_rows(*filters, offset=offset))
+
+    def order_rows(self, *filters: Filter, offset: int = 0) -> Iterator[list[object]]:
+        """The same pages as they came, so that one row that is no order spoils no other."""
+        return self._pages(_ORDERS, filters, offset)
 
     def count_orders(self, *filters: Filter) -> int:
         return self._count(_ORDERS, filters)

@@ -15,13 +15,14 @@ from orderbridge.marketplaces.cloudblue.history import SALES, TYPES, plans_of
 from orderbridge.marketplaces.cloudblue.settings import Settings
 from orderbridge.marketplaces.cloudblue.watch import Position, Watch
 from orderbridge.marketplaces.protocol import Page, Sighting
-from orderbridge.marketplaces.reading import checked_id
+from orderbridge.marketplaces.reading import checked_id, text
 from orderbridge.storage.repository import Repository
 from orderbridge.storage.subscriptions import Subscriptions
 from orderbridge.storage.table import Key, Table
 
 COMPLETED = (rql.in_("type", TYPES), rql.in_("status", "COMPLETED"))
 _MAX_UNREAD = 50
+_MAX_NAMED = 5
 _STRETCHES = (timedelta(hours=1), timedelta(days=2), timedelta(days=30))
 
 
@@ -53,6 +54,8 @@ class _Cursor(Value):
     offset: int = 0
     unread: list[str] = []
     """Orders whose details could not be read. Each poll tries them again, and they hold up no other."""
+    without_id: list[str] = []
+    """The numbers of a few orders that are listed with no id. Each walk of the whole list looks at them again."""
     watch: Position = Position()
 
 
@@ -84,14 +87,10 @@ class Poll:
                 total = self._client.count_orders(*COMPLETED, rql.ge("creationTime", since))
                 cursor = cursor.but(total=total, start=since if full else starts[0] if total != cursor.seen else None)
             while start := cursor.start:
-                for orders in self._client.order_pages(*COMPLETED, rql.ge("creationTime", start), offset=cursor.offset):
-                    sightings, new, unread = self._sight(
-                        [each.order_id for each in orders if each.order_id not in cursor.unread]
-                    )
-                    offset, unread = cursor.offset + len(orders), [*cursor.unread, *unread]
-                    if len(unread) > _MAX_UNREAD:
-                        raise Failure(f"{self._name} gives no order's details")
-                    cursor = cursor.but(seen=cursor.seen + new, offset=offset, unread=unread)
+                if start == since and not cursor.offset:
+                    cursor = cursor.but(without_id=[])
+                for rows in self._client.order_rows(*COMPLETED, rql.ge("creationTime", start), offset=cursor.offset):
+                    sightings, cursor = self._take(rows, cursor)
                     is_news = is_news or bool(sightings)
                     yield Page(sightings, cursor.model_dump_json(), False)
                 if start == since:
@@ -105,8 +104,19 @@ class Poll:
                 if sightings or position != cursor.watch:
                     yield Page(sightings, (cursor := cursor.but(watch=position)).model_dump_json(), False)
         yield Page([], cursor.model_dump_json(), True)
-        if cursor.unread:
-            raise Failure(f"these orders cannot be read: {', '.join(cursor.unread[:5])}")
+        if unreadable := [*cursor.unread, *(f"{each} (listed with no orderId)" for each in cursor.without_id)]:
+            raise Failure(f"these orders cannot be read: {', '.join(unreadable[:_MAX_NAMED])}")
+
+    def _take(self, rows: list[object], cursor: _Cursor) -> tuple[list[Sighting], _Cursor]:
+        """A page's sightings, and the cursor after it."""
+        ids = [order_id for row in rows if (order_id := text(row, "orderId")) and order_id not in cursor.unread]
+        sightings, new, unread = self._sight(ids)
+        if len(unread := [*cursor.unread, *unread]) > _MAX_UNREAD:
+            raise Failure(f"{self._name} gives no order's details")
+        numbers = {text(row, "orderNumber") or "an order" for row in rows if not text(row, "orderId")}
+        without_id = sorted({*cursor.without_id, *numbers})[:_MAX_NAMED]
+        offset = cursor.offset + len(rows)
+        return sightings, cursor.but(seen=cursor.seen + new, offset=offset, unread=unread, without_id=without_id)
 
     def _sight(self, order_ids: list[str]) -> tuple[list[Sighting], int, list[str]]:
         """The sightings, how many of the orders are new, and those that could not be read."""
