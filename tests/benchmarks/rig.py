@@ -6,7 +6,7 @@ import os
 import subprocess
 import uuid
 from contextlib import ExitStack, contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -167,7 +167,8 @@ def _with_subscriptions(count, table_name):
     """A world, and the ids of its delivered subscriptions by marketplace."""
     with pytest.MonkeyPatch.context() as patch:
         world = World()
-        world.clock.moment = datetime.now(UTC)
+        # For an hour after it changed, an AWS agreement is news: each poll lists it, in case the search was late.
+        world.clock.moment = datetime.now(UTC) - timedelta(hours=2)
         # Under another name, the rows would be taken for a restored copy, and new orders would wait for a person.
         world.bridge.table_name = table_name
         patch.setattr(wiring, "bridge", lambda: world.bridge)
@@ -176,6 +177,8 @@ def _with_subscriptions(count, table_name):
             if isinstance(marketplace, SendsBuyers):
                 world.config["marketplaces"][name]["wait_for_signup"] = False
         ids = {name: [_buy(world, name) for _ in range(count * share // 20)] for name, share in SHARES.items()}
+        world.settle()
+        world.clock.moment = datetime.now(UTC)
         world.poll()
         world.advance(5)
     return world, ids
