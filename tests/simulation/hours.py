@@ -59,6 +59,7 @@ def _run(world, chance, hours):
 
     # Nobody helps. The customers pay their debts, and the application sends again what had no answer.
     world.effects.interceptors.clear()
+    blackouts += [(name, since, world.clock()) for name, (_, since, _) in outages.items()]
     users.finish()
     for hours_down in (0, 6, 6, 12):
         world.skip(hours=hours_down)
@@ -75,16 +76,17 @@ def _run(world, chance, hours):
 
 def _break_for_hours(world, chance, names, outages, blackouts, injected):
     """A marketplace, or the whole stack, is down: sometimes for longer than an hour stays open."""
-    for name, (outage, until) in list(outages.items()):
-        if until <= world.clock():
+    for name, (outage, since, until) in list(outages.items()):
+        if until <= world.clock():  # Up to a step of the run later than was planned.
             outage.end()
             del outages[name]
+            blackouts.append((name, since, world.clock()))
     if chance.random() < 0.012:
         name, hours = chance.choice([*names, None]), chance.choice([2, 5, 26])
         injected[f"{'a marketplace' if name else 'the stack'} down for {hours} hours"] += 1
-        if name not in outages:
-            blackouts.append((name, world.clock(), world.clock.after(hours * 3600)))
+        since, until = world.clock(), world.clock.after(hours * 3600)
         if name is None:
             world.skip(hours=hours)
+            blackouts.append((None, since, until))
         elif name not in outages:
-            outages[name] = world.outage(f"{name} "), world.clock.after(hours * 3600)
+            outages[name] = world.outage(f"{name} "), since, until

@@ -8,7 +8,8 @@ from orderbridge_cli.simulators.base import BillsHours
 from tests.simulation.users import INCLUDED, id_of
 
 _FIGURES = ("reported", "pending", "refused", "unknown", "over_billed", "written_off")
-_RECOVERY = timedelta(hours=1)
+# Two of the longest pauses between attempts, since the first after an outage may meet another fault.
+_RECOVERY = timedelta(minutes=30)
 
 
 def judge(world, account):
