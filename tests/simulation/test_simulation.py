@@ -82,8 +82,9 @@ def test_a_seed_gives_the_same_run_again():
     assert simulate(0, SHORT_RUN) == simulate(0, SHORT_RUN)
 
 
-def test_a_seed_gives_the_same_run_in_a_process_whose_sets_have_another_order():
-    command = [sys.executable, "-c", f"from tests.simulation.run import simulate; print(simulate(87, {SHORT_RUN}))"]
+@pytest.mark.parametrize("call", [f"run.simulate(87, {SHORT_RUN})", "hours.simulate_hours(22)"])
+def test_a_seed_gives_the_same_run_in_a_process_whose_sets_have_another_order(call):
+    command = [sys.executable, "-c", f"from tests.simulation import hours, run; print({call})"]
     runs = [
         subprocess.run(command, env=os.environ | {"PYTHONHASHSEED": each}, cwd=ROOT, capture_output=True, check=True)
         for each in ("1", "3")

@@ -30,8 +30,10 @@ class Sheet:
         self._stored = Meters(ports.table).of(subscription.id, metric)
         self._reports = Outbox(ports.table).get_many({key for each in self._stored for key in each.value.shares})
         self._report_puts: list[Put] = []
-        entries = {key: restored_usage.as_known(each.value, self.restore) for key, each in self._reports.items()}
-        self.unsettled = {key: each for key, each in entries.items() if each.state is not SendState.ACCEPTED}
+        entries = [restored_usage.as_known(each.value, self.restore) for each in self._reports.values()]
+        entries.sort(key=lambda each: (each.created_at, each.id), reverse=True)
+        self.unsettled = {each.id: each for each in entries if each.state is not SendState.ACCEPTED}
+        """Newest first, which is the order in which they are taken back."""
         self.meters = [
             meter.but(shares={key: share for key, share in meter.shares.items() if key in self.unsettled})
             for meter in (each.value for each in self._stored)
